@@ -1,0 +1,1 @@
+"""Board top levels, the host link and builds."""

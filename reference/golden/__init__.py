@@ -1,0 +1,1 @@
+"""The golden model: exact to the bit and, given a data sheet, to the cycle."""

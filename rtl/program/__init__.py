@@ -1,0 +1,1 @@
+"""The routines that the covariance unit runs, and their assembler."""

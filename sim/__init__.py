@@ -1,0 +1,1 @@
+"""Testbenches, flights, engines and the lab."""

@@ -1,0 +1,1 @@
+"""Samples in and estimates out, over the RTL and the models."""

@@ -1,0 +1,1 @@
+"""Simulated flights, scores and plots."""

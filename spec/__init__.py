@@ -1,0 +1,1 @@
+"""What the hardware and the models agree on: config, formats, packets and tables."""

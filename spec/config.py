@@ -1,0 +1,110 @@
+"""The one frozen description from which both the hardware and the models are made."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .errors import RbpfError, suggest
+from .settings import Settings
+
+MODELS = ("inertial", "classic")
+SENSORS = ("position", "attitude", "range")
+LOGIC_BLOCKS = ("estimator", "weigher", "covariance")
+
+
+def _check_integer(key: str, value: Any, least: int, most: int) -> None:
+    if not isinstance(value, int) or isinstance(value, bool):
+        raise RbpfError(f"{key}: expected a whole number, not {value!r}")
+    if not least <= value <= most:
+        raise RbpfError(f"{key}: {value} is outside {least} to {most}")
+
+
+def _chosen(key: str, names: Any, known: tuple[str, ...]) -> tuple[str, ...]:
+    """`names` in the order of `known`, so that equal configs compare equal."""
+    if not isinstance(names, list | tuple):
+        raise RbpfError(f'{key}: expected a list such as ["{known[0]}"], not {names!r}')
+    for name in names:
+        if name not in known:
+            raise RbpfError(f"{key}: unknown name {name!r}; {suggest(str(name), known)}")
+    return tuple(name for name in known if name in names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Widths:
+    """`operand` and `weight` are whole widths; the rest are fraction bits of a stored particle."""
+
+    operand: int = 18
+    weight: int = 12
+    attitude: int = 24
+    velocity: int = 20
+    position: int = 21
+    gyro_bias: int = 24
+    accel_bias: int = 20
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in WIDTH_LIMITS.items():
+            _check_integer(f"widths.{name}", getattr(self, name), least, most)
+        if self.attitude < self.operand:
+            raise RbpfError(
+                f"widths.attitude: {self.attitude} is less than widths.operand, {self.operand}; "
+                "the stored quaternion must be finer than the one that is multiplied"
+            )
+
+
+WIDTH_LIMITS = {
+    "operand": (16, 24),
+    "weight": (6, 15),
+    "attitude": (16, 30),
+    "velocity": (14, 24),
+    "position": (12, 22),
+    "gyro_bias": (14, 30),
+    "accel_bias": (12, 23),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """A core's parameters. An illegal one raises `RbpfError` with the reason.
+
+    `lanes`, `fold`, `covariance_units` and `logic_multipliers` trade speed against area and
+    change no bit of any estimate. `settings` are the run-time settings' values at reset.
+    """
+
+    model: str = "inertial"
+    particles: int = 256
+    lanes: int = 1
+    fold: int = 4
+    covariance_units: int = 1
+    logic_multipliers: tuple[str, ...] = ()
+    sensors: tuple[str, ...] = SENSORS
+    seed: int = 1
+    widths: Widths = field(default_factory=Widths)
+    settings: Settings = field(default_factory=Settings)
+
+    def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            hint = suggest(str(self.model), MODELS)
+            raise RbpfError(f"model: unknown model {self.model!r}; {hint}")
+        _check_integer("particles", self.particles, 8, 4096)
+        _check_integer("lanes", self.lanes, 1, 8)
+        _check_integer("fold", self.fold, 1, 16)
+        _check_integer("covariance_units", self.covariance_units, 1, 4)
+        _check_integer("seed", self.seed, 0, 2**32 - 1)
+        if self.particles % self.lanes:
+            nearest = min(self.particles + -self.particles % self.lanes, 4096 - 4096 % self.lanes)
+            raise RbpfError(
+                f"particles: {self.particles} do not divide among {self.lanes} lanes; "
+                f"try {nearest}"
+            )
+        for key, known in (("sensors", SENSORS), ("logic_multipliers", LOGIC_BLOCKS)):
+            object.__setattr__(self, key, _chosen(key, getattr(self, key), known))
+        if not self.sensors:
+            raise RbpfError(f"sensors: the filter needs at least one of {', '.join(SENSORS)}")
+
+    @property
+    def inertial(self) -> bool:
+        return self.model == "inertial"
+
+    @property
+    def rows(self) -> int:
+        """The number of particles that each lane serves."""
+        return self.particles // self.lanes

@@ -1,0 +1,15 @@
+"""The one exception that users are meant to see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class RbpfError(Exception):
+    """Bad input or a missing tool. The message names the place and the cause."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown name: its nearest match, or all the choices."""
+    choices = list(known)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
