@@ -1,0 +1,57 @@
+"""Parses the command line, runs one command, and turns failures into messages."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from rbpf import api
+
+COMMANDS = ()
+"""Each module's `add_parser(commands)` adds its parser, with `run(arguments)` as a default.
+
+`run` returns the exit status, or None for success.
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rbpf", description="A Rao-Blackwellized particle filter for drone pose, for FPGAs."
+    )
+    parser.add_argument("--version", action="version", version=f"rbpf {api.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        command.add_parser(commands)
+    return parser
+
+
+def _exit_on_signal(number: int, frame: FrameType | None) -> None:
+    """Unwinds the stack, so that drafts are removed and child processes are stopped."""
+    raise SystemExit(128 + number)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    before = signal.signal(signal.SIGTERM, _exit_on_signal)
+    try:
+        status = arguments.run(arguments) or 0
+        sys.stdout.flush()
+        return status
+    except api.RbpfError as error:
+        print(f"rbpf: error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"rbpf: error: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("rbpf: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,84 @@
+"""A config from a preset's name or a TOML file, and back to plain data."""
+
+import os
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .config import WIDTH_LIMITS, Config
+from .errors import RbpfError, suggest
+from .presets import PRESETS
+from .settings import SETTINGS, TABLES
+from .toml_file import naming, read_toml
+
+VERSION = 1
+ConfigSource: TypeAlias = Config | str | os.PathLike[str]
+_PARAMETERS = [field.name for field in fields(Config) if field.name not in ("widths", "settings")]
+
+
+def load_config(source: ConfigSource = "default") -> Config:
+    """The config that a preset's name or a TOML file describes. A `Config` passes through."""
+    if isinstance(source, Config):
+        return source
+    if isinstance(source, str) and source.lower() in PRESETS:
+        return PRESETS[source.lower()]
+    path = Path(source)
+    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        name = os.fspath(source)
+        raise RbpfError(f"'{name}' is neither a preset nor a file; {suggest(name, PRESETS)}")
+    document = read_toml(path, VERSION)
+    with naming(path):
+        return _from_document(document)
+
+
+def parameters(config: Config) -> dict[str, Any]:
+    """All of a config but its run-time settings, under the keys of a config file."""
+    return {key: getattr(config, key) for key in _PARAMETERS} | {"widths": asdict(config.widths)}
+
+
+def _from_document(document: dict[str, Any]) -> Config:
+    for key in document:
+        if key not in ("preset", "widths", *_PARAMETERS, *TABLES):
+            raise RbpfError(f"unknown key '{key}'; {_hint(key)}")
+    for table in ("widths", *TABLES):
+        _check_placement(table, document.get(table))
+    preset = _lower(document.get("preset", "default"))
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise RbpfError(f"preset: unknown preset {preset!r}; {suggest(str(preset), PRESETS)}")
+    base = PRESETS[preset]
+    widths = document.get("widths", {})
+    for key in widths:
+        if key not in WIDTH_LIMITS:
+            raise RbpfError(f"unknown key 'widths.{key}'; {suggest(key, WIDTH_LIMITS)}")
+    return replace(
+        base,
+        **{key: _lower(document[key]) for key in _PARAMETERS if key in document},
+        widths=replace(base.widths, **widths),
+        settings=base.settings.updated({key: document[key] for key in TABLES if key in document}),
+    )
+
+
+def _hint(key: str) -> str:
+    tables = [name.split(".")[0] for name in SETTINGS if name.split(".")[1] == key]
+    if key in WIDTH_LIMITS:
+        tables.append("widths")
+    if tables:
+        return "it belongs under " + " or ".join(f"[{table}]" for table in dict.fromkeys(tables))
+    return suggest(key, ["version", "preset", *_PARAMETERS, "widths", *TABLES])
+
+
+def _check_placement(table: str, entries: Any) -> None:
+    """In TOML a key added at the end of a file lands in its last table, which surprises people."""
+    if entries is None:
+        return
+    if not isinstance(entries, dict):
+        raise RbpfError(f"{table}: expected a table, [{table}]")
+    for key in entries:
+        if key in ("version", "preset", *_PARAMETERS):
+            raise RbpfError(f"'{key}' is under [{table}]; move it above the first table")
+
+
+def _lower(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lower(item) for item in value]
+    return value.strip().lower() if isinstance(value, str) else value
