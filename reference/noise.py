@@ -1,0 +1,36 @@
+"""The noise source: draws that depend only on the seed, the epoch and the particle's index."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbpf.spec import tables
+from rbpf.spec.tables import INDEX_BITS, NOISE_HALF_BITS
+
+Integers = NDArray[np.int64]
+
+_MASK = (1 << NOISE_HALF_BITS) - 1
+_SIGNED = np.concatenate([tables.half_normal(), np.negative(tables.half_normal())])
+
+
+def _rotate_left(word: Integers, by: int) -> Integers:
+    return (word << by | word >> NOISE_HALF_BITS - by) & _MASK
+
+
+def normals(seed: int, epoch: int, index: Integers) -> Integers:
+    """Three draws for each index, one to a row, in the `NORMAL` format."""
+    right, left = tables.NOISE_ROTATIONS
+    x = index | epoch >> NOISE_HALF_BITS << INDEX_BITS
+    y = np.full_like(x, epoch & _MASK)
+    for key in tables.noise_keys(seed):
+        x = (_rotate_left(x, NOISE_HALF_BITS - right) + y) & _MASK ^ key
+        y = _rotate_left(y, left) ^ x
+    byte = np.array([[0], [8], [16]])
+    return _SIGNED[x >> byte & 0xFF] + _SIGNED[y >> byte & 0xFF]
+
+
+def ramp(index: Integers) -> Integers:
+    """The index with its bits reversed, as a signed number: evenly spread for any count."""
+    flipped = np.zeros_like(index)
+    for bit in range(INDEX_BITS):
+        flipped |= (index >> bit & 1) << INDEX_BITS - 1 - bit
+    return flipped - (flipped >> INDEX_BITS - 1 << INDEX_BITS)

@@ -1,0 +1,100 @@
+"""The filter's clock and status counters, which are whole numbers in every model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rbpf.spec.config import Config
+from rbpf.spec.formats import TIME, Format
+from rbpf.spec.packets import STATUS_FIELDS, Kind, Sample
+from rbpf.spec.tables import COMB_BITS, COMB_STRIDE, EPOCH_BITS
+from rbpf.spec.tuning import MAX_GAP, MAX_STEP
+
+_INTERVAL = Format(TIME.width)
+
+
+@dataclass
+class Status:
+    time: int = 0
+    started: bool = False
+    gap: bool = False
+    saturated: bool = False
+    refused: int = 0
+    restarts: int = 0
+    late: int = 0
+    ignored: int = 0
+
+    def fields(self) -> tuple[int, ...]:
+        return tuple(kept.from_bits(getattr(self, name)) for name, kept in STATUS_FIELDS.items())
+
+
+class Timeline:
+    """Turns timestamps into steps, and holds the IMU reading that drives them."""
+
+    def __init__(self, config: Config) -> None:
+        self.status = Status()
+        self.reading: tuple[int, ...] = (0,) * 6
+        self.jumped = False
+        """The last IMU sample came too far from the filter's time to be bridged."""
+        self.epoch = 0
+        self.comb = config.seed % (1 << COMB_BITS)
+        self._kinds = {Kind.IMU} | {Kind[name.upper()] for name in config.sensors}
+        self._last_imu: tuple[int, ...] | None = None
+        self._now = 0
+        self._ahead = 0
+
+    def admit(self, sample: Sample) -> bool:
+        """Take in a sample's time. False means that it is dropped, and has been counted."""
+        status = self.status
+        if sample.kind not in self._kinds:
+            status.ignored += 1
+            return False
+        ahead = _INTERVAL.from_bits(sample.time - self._now)
+        far = not -MAX_GAP <= ahead < MAX_GAP
+        if sample.kind == Kind.IMU:
+            first = self._last_imu is None
+            status.gap = not first and _INTERVAL.from_bits(sample.time - status.time) > MAX_STEP
+            status.time = sample.time
+            pairs = zip(self._last_imu or sample.data, sample.data, strict=True)
+            self.reading = tuple(before + after >> 1 for before, after in pairs)
+            self._last_imu = sample.data
+            self.jumped = far and not first
+            if far or first:
+                self._now, ahead = sample.time, 0
+        elif not status.started:
+            return True
+        else:
+            assert self._last_imu is not None
+            self.reading = self._last_imu
+            if far:
+                status.late += 1
+                return False
+        if ahead < 0:
+            status.late += 1
+        else:
+            self._now = sample.time
+        self._ahead = max(ahead, 0)
+        return True
+
+    @property
+    def behind(self) -> bool:
+        """The filter has not yet reached the admitted sample's time."""
+        return self._ahead > 0
+
+    def step(self) -> int:
+        """The next step in microseconds. Each one draws fresh noise."""
+        step = min(self._ahead, MAX_STEP)
+        self._ahead -= step
+        self.draw()
+        return step
+
+    def steps(self) -> Iterator[int]:
+        while self.behind:
+            yield self.step()
+
+    def draw(self) -> None:
+        self.epoch = (self.epoch + 1) % (1 << EPOCH_BITS)
+
+    def turn_comb(self) -> int:
+        """Where the resampler's next comb starts, in 256ths of its spacing."""
+        self.comb = (self.comb + COMB_STRIDE) % (1 << COMB_BITS)
+        return self.comb

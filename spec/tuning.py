@@ -1,0 +1,38 @@
+"""The filter's fixed constants. docs/filter.md gives the reason for each."""
+
+from .config import Config
+
+# Time, in microseconds.
+MAX_STEP = 25_000
+"""A longer interval is bridged in several steps."""
+MAX_GAP = 1 << 22
+"""An IMU sample this far from the filter's time starts it afresh; a measurement is dropped."""
+
+# Start-up.
+LEVELLING_TIME = 0.1  # s of accelerometer samples that give the tilt
+ATTITUDE_SHELF_LIFE = 0.5  # s for which a measured attitude serves as the starting one
+LOCATING_RANGES = 50  # ranges that find a position
+LOCATED_SIGMA = 1.0  # m, of the position that they find
+FAN_TURNS = 4  # turns that spread the headings over the circle
+
+# Measurements.
+VARIANCE_FLOOR = 2.0**-10  # a measurement's least variance, as a share of the predicted one
+ACCEPTED_SHARE = 1e-3  # the least weight inside the gate for a measurement to count
+LEAST_RANGE, MOST_RANGE = 0.25, 16_000.0  # m, limits of the length that scales a range
+MOST_RANGE_ZOOM = 2.0**16  # that length, doubled, in predicted sigmas
+
+# Giving way to a sensor that keeps being refused.
+REFUSAL_TIME = 0.5  # s, time constant of the share of refusals
+REFUSAL_STEP = 1 / 8  # the most that one sample moves that share
+REFUSAL_LIMIT = 0.3
+RELOCATION_STRIDE = 1.0  # m, the most that one range moves a restarting position
+RELOCATED_SIGMA = 0.5  # m
+RESTART_VELOCITY_SIGMA = 2.0  # m/s
+RESTART_ATTITUDE_SIGMA = 0.1  # rad
+STRIKE_LIMIT = 2.5  # each restart of position is a strike; beyond this the filter starts afresh
+STRIKE_PARDON = 0.05  # what each accepted fix or range takes off the strikes
+
+
+def temper_bits(config: Config) -> int:
+    """The log-likelihood is weighed by 2 to the minus this."""
+    return 2 if config.inertial else 0
