@@ -1,6 +1,8 @@
 """Parses the command line, runs one command, and turns failures into messages."""
 
 import argparse
+import io
+import logging
 import os
 import signal
 import sys
@@ -9,7 +11,9 @@ from types import FrameType
 
 from rbpf import api
 
-COMMANDS = ()
+from . import generate, replay, simulate, verify
+
+COMMANDS = (generate, verify, simulate, replay)
 """Each module's `add_parser(commands)` adds its parser, with `run(arguments)` as a default.
 
 `run` returns the exit status, or None for success.
@@ -32,7 +36,19 @@ def _exit_on_signal(number: int, frame: FrameType | None) -> None:
     raise SystemExit(128 + number)
 
 
+def _set_up_output() -> None:
+    """Results go to standard output, and notes and progress to standard error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack σ or µ
+    notes = logging.StreamHandler()
+    notes.setFormatter(logging.Formatter("rbpf: %(message)s"))
+    logger = logging.getLogger("rbpf")
+    logger.handlers = [notes]
+    logger.setLevel(logging.INFO)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    _set_up_output()
     arguments = _parser().parse_args(argv)
     before = signal.signal(signal.SIGTERM, _exit_on_signal)
     try:

@@ -1,0 +1,60 @@
+# Each target installs what it needs: Debian packages for missing tools, and the rest in .venv.
+
+PYTHON ?= python3
+ENGINE ?= rtl
+JOBS ?= auto
+BIN := .venv/bin
+FOLDERS := api boards cli reference rtl sim spec
+
+.PHONY: demo test lint accuracy thesis install tools clean
+
+demo: install
+	$(BIN)/rbpf generate default -o build/demo
+	$(BIN)/rbpf simulate uwb --seconds 20 -o build/demo/flight
+	$(BIN)/rbpf replay build/demo/flight --engine $(ENGINE) \
+		-o build/demo/estimates.csv --plot build/demo/flight.png
+
+test: install
+	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+# mypy finds a package by its path, so it sees the folders through links under `rbpf`.
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/src/rbpf
+	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/src/rbpf/$$folder; done
+	MYPYPATH=build/src $(BIN)/mypy -p rbpf
+
+accuracy: install
+	$(BIN)/python tests/benchmarks/euroc.py --engine $(ENGINE)
+
+thesis: install
+	$(BIN)/python tests/benchmarks/thesis.py --engine $(ENGINE)
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml | tools
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[boards,dev]'
+	touch $@
+
+# cocotb loads Python as a shared library, which Debian ships with python3-dev.
+HAS_LIBPYTHON := import os, sysconfig; \
+	os.stat(os.path.join(*sysconfig.get_config_vars("LIBDIR", "LDLIBRARY")))
+
+tools:
+	@missing=; \
+	for tool in g++ verilator iverilog; do \
+		command -v $$tool >/dev/null || missing="$$missing $$tool"; \
+	done; \
+	$(PYTHON) -c 'import ensurepip' 2>/dev/null || missing="$$missing python3-venv"; \
+	$(PYTHON) -c '$(HAS_LIBPYTHON)' 2>/dev/null || missing="$$missing python3-dev"; \
+	test -n "$$missing" || exit 0; \
+	command -v apt-get >/dev/null || { echo "Install these, then try again:$$missing"; exit 1; }; \
+	sudo=; test "$$(id -u)" = 0 || sudo=sudo; \
+	echo "Installing$$missing"; \
+	$$sudo apt-get update -qq && \
+	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing
+
+clean:
+	rm -rf build

@@ -1,0 +1,83 @@
+"""Every fact that an integrator needs about a core, as plain data."""
+
+from importlib.metadata import version
+from typing import Any
+
+from rbpf.spec.config import SENSORS, Config
+from rbpf.spec.config_file import parameters
+from rbpf.spec.formats import FLAG, TIME, WORD_BITS, Format, counter
+from rbpf.spec.packets import ESTIMATE_FIELDS, KIND, MEANINGS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind
+from rbpf.spec.settings import ADDRESS, SETTINGS
+
+VERSION = 1
+
+
+def describe(config: Config, name: str) -> dict[str, Any]:
+    from rbpf.rtl.timing import cycle_counts, phase_cycles  # Amaranth is slow to import
+
+    lacking = [sensor for sensor in SENSORS if sensor not in config.sensors]
+    return {
+        "version": VERSION,
+        "generator": f"rbpf {version('rbpf-fpga')}",
+        "module": name,
+        "particles": config.particles,
+        **cycle_counts(config),
+        "phase_cycles": phase_cycles(config),
+        "config": {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in parameters(config).items()
+        },
+        "ports": ports(),
+        "samples": [_sample(kind) for kind in Kind if kind.name.lower() not in lacking],
+        "estimate": [
+            _field(field, number) | ({"meaning": MEANINGS[field]} if field in MEANINGS else {})
+            for field, number in ESTIMATE_FIELDS.items()
+        ],
+        "settings": [
+            {
+                "key": key,
+                "address": setting.address,
+                "reset": config.settings[key],
+                "least": setting.least,
+                "most": setting.most,
+                "meaning": setting.meaning,
+            }
+            for key, setting in SETTINGS.items()
+            if key.partition(".")[0] not in lacking
+        ],
+    }
+
+
+def ports() -> list[dict[str, Any]]:
+    def port(name: str, direction: str, number: Format = FLAG) -> dict[str, Any]:
+        return {"name": name, "direction": direction, "width": number.width}
+
+    def stream(name: str, along: str, back: str, payload: dict[str, Format]) -> list[Any]:
+        handshake = [port(f"{name}_valid", along), port(f"{name}_ready", back)]
+        return handshake + [port(f"{name}_{key}", along, payload[key]) for key in payload]
+
+    words = {f"data{index}": Format(WORD_BITS) for index in range(SAMPLE_WORDS)}
+    return [
+        port("clk", "input"),
+        port("rst", "input"),
+        *stream("sample", "input", "output", {"kind": KIND, "time": TIME, **words}),
+        *stream("setting", "input", "output", {"address": ADDRESS, "value": counter(WORD_BITS)}),
+        *stream("estimate", "output", "input", ESTIMATE_FIELDS),
+    ]
+
+
+def _sample(kind: Kind) -> dict[str, Any]:
+    fields = [_field(name, number) for name, number in SAMPLE_FIELDS[kind].items()]
+    return {"name": kind.name.lower(), "kind": kind.value, "data": fields}
+
+
+def _field(name: str, number: Format) -> dict[str, Any]:
+    return {
+        "name": name,
+        "width": number.width,
+        "signed": number.signed,
+        "fraction": number.fraction,
+        "unit": number.unit,
+        "least": number.least * number.step,
+        "most": number.most * number.step,
+    }

@@ -1,0 +1,41 @@
+"""Runs the testbenches on a user's config."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.errors import RbpfError, suggest
+from rbpf.spec.files import make_folder
+
+if TYPE_CHECKING:
+    from rbpf.sim.benches.run import Result
+
+
+def verify(
+    config: ConfigSource,
+    folder: str | os.PathLike[str],
+    *,
+    blocks: Sequence[str] | None = None,
+    waves: bool = True,
+    on_result: Callable[["Result"], object] = lambda result: None,
+) -> list["Result"]:
+    """Holds each block's RTL to the golden model on every clock cycle, working in `folder`.
+
+    A result has the `block`, its `cycles`, its `waveform`, and a `mismatch` that is None if the
+    block passed. `on_result` is called as each block finishes.
+    """
+    from rbpf.sim.benches import run  # cocotb is slow to import
+
+    core = load_config(config)
+    chosen = tuple(dict.fromkeys(blocks or run.BLOCKS))
+    for block in chosen:
+        if block not in run.BLOCKS:
+            raise RbpfError(f"unknown block {block!r}; {suggest(block, run.BLOCKS)}")
+    make_folder(Path(folder))
+    results = []
+    for result in run.verify(core, Path(folder), blocks=chosen, waves=waves):
+        on_result(result)
+        results.append(result)
+    return results

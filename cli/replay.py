@@ -1,0 +1,66 @@
+"""`rbpf replay`"""
+
+import argparse
+import math
+from collections.abc import Iterator
+
+from rbpf import api
+
+from .options import CONFIG_HELP, Commands
+
+
+def add_parser(commands: Commands) -> None:
+    summary = "run a flight through the filter"
+    parser = commands.add_parser("replay", help=summary, description=summary)
+    parser.add_argument("flight", metavar="FLIGHT", help="a flight folder")
+    parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
+    parser.add_argument(
+        "--engine",
+        default="rtl",
+        help=f"one of {', '.join(api.ENGINES)} (default: %(default)s, the generated Verilog)",
+    )
+    parser.add_argument("-o", "--output", metavar="EST.csv", help="write the estimates here")
+    parser.add_argument("--plot", metavar="PLOT.png", help="draw the flight, as PNG, SVG or PDF")
+    parser.add_argument(
+        "--since",
+        type=float,
+        metavar="SECONDS",
+        help="count errors from this far into the flight (default: 20, or half a shorter flight)",
+    )
+    parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    result = api.replay(
+        arguments.flight,
+        arguments.config,
+        engine=arguments.engine,
+        output=arguments.output,
+        plot=arguments.plot,
+        since=arguments.since,
+        progress=not arguments.no_progress,
+    )
+    print(*_summary(result, arguments.engine), sep="\n")
+    for path in filter(None, (arguments.output, arguments.plot)):
+        print(f"wrote {path}")
+
+
+def _summary(result: api.Replay, engine: str) -> Iterator[str]:
+    times = result.estimates["t"]
+    cycles = "" if result.cycles is None else f", {result.cycles:,} cycles"
+    yield (
+        f"{len(times):,} estimates over {times[-1] - times[0]:.1f} s of flight "
+        f"({engine}{cycles}, {result.elapsed:.1f} s)"
+    )
+    yield ", ".join(f"{name} {count}" for name, count in result.counters.items())
+    if errors := result.errors:
+        yield f"RMS error against truth, from {errors.since:.4g} s on:"
+        yield (
+            f"  position {errors.position:8.4f} m    worst {errors.worst_position:.4f} m, "
+            f"within 3σ {errors.within_3_sigma:.0%} of the time"
+        )
+        if errors.velocity is not None:
+            yield f"  velocity {errors.velocity:8.4f} m/s"
+        if errors.attitude is not None:
+            yield f"  attitude {math.degrees(errors.attitude):8.4f} degrees"

@@ -1,0 +1,35 @@
+"""The interface that every way of running the filter shares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Sequence
+from typing import TypeAlias
+
+from rbpf.spec.config import Config
+from rbpf.spec.packets import ESTIMATE_FIELDS, Sample
+
+Estimate: TypeAlias = Sequence[float]
+"""`ESTIMATE_FIELDS` in order and in SI units, except that `time` stays in microseconds."""
+
+Estimates: TypeAlias = Generator[Estimate, None, None]
+
+_STEPS = [number.step for number in ESTIMATE_FIELDS.values()]
+
+
+class Engine(ABC):
+    cycles: int | None = None
+    """The clock cycles that the latest run has taken, if this engine counts them."""
+
+    def prepare(self, config: Config) -> None:  # noqa: B027 - most engines have nothing to do
+        """Does any slow work that `run` would start with, so that it is not timed as part of it."""
+
+    @abstractmethod
+    def run(self, config: Config, samples: Iterable[Sample]) -> Estimates:
+        """One estimate for each IMU sample, from a core just reset and given `config.settings`.
+
+        Closing the generator releases whatever the run holds.
+        """
+
+
+def in_si(words: Sequence[int]) -> Estimate:
+    """An estimate from the integers on the core's port. A float64 holds each one exactly."""
+    return [word * step for word, step in zip(words, _STEPS, strict=True)]

@@ -1,0 +1,56 @@
+"""Runs a flight through an engine, and gives its estimates as a series."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from rbpf.sim.flights.csv_file import write_series
+from rbpf.sim.flights.feed import Feed
+from rbpf.sim.flights.flight import TRUTH_COLUMNS
+from rbpf.sim.flights.series import Series
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.formats import TIME
+from rbpf.spec.packets import ESTIMATE_FIELDS
+
+from .engine import Engine
+
+COLUMNS = (*TRUTH_COLUMNS, *(n for n in ESTIMATE_FIELDS if n not in (*TRUTH_COLUMNS, "time")))
+COUNTERS = ("refused", "restarts", "late", "ignored")
+
+_PLACES = np.array([list(ESTIMATE_FIELDS).index(name) for name in COLUMNS])
+_TIME_PLACE = list(ESTIMATE_FIELDS).index("time")
+
+
+def estimate_flight(
+    engine: Engine, feed: Feed, on_estimate: Callable[[], object] = lambda: None
+) -> Series:
+    """A row of `COLUMNS` for each IMU sample, at that sample's time on the flight's own clock."""
+    imu = feed.imu
+    values = np.empty((len(imu), len(COLUMNS)))
+    with closing(engine.run(feed.config, feed.samples())) as estimates:
+        for index, tick in enumerate(feed.ticks(imu.times) & TIME.most):
+            estimate = next(estimates, None)
+            if estimate is None or estimate[_TIME_PLACE] != tick:
+                raise RbpfError(f"{imu.place(index)}: the engine gave no estimate for this sample")
+            values[index] = np.asarray(estimate)[_PLACES]
+            if not np.isfinite(values[index]).all():
+                raise RbpfError(f"{imu.place(index)}: the filter's estimate is no longer finite")
+            on_estimate()
+    return Series("estimates", imu.times, COLUMNS, values)
+
+
+def write_estimates(path: Path, estimates: Series) -> None:
+    """Each column has the decimals that tell its steps apart, so equal files mean equal bits."""
+    fractions = (ESTIMATE_FIELDS[name].fraction for name in estimates.columns)
+    write_series(path, estimates, [f"%.{math.ceil(bits * math.log10(2))}f" for bits in fractions])
+
+
+def totals(estimates: Series) -> dict[str, int]:
+    """The core's counters with their wraps undone, and the IMU samples that followed a gap."""
+    counts = {}
+    for name, column in zip(COUNTERS, estimates.pick(COUNTERS).T, strict=True):
+        counts[name] = int((np.diff(column, prepend=0) % (ESTIMATE_FIELDS[name].most + 1)).sum())
+    return counts | {"gaps": int(estimates.pick(["gap"]).sum())}

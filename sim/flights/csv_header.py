@@ -1,0 +1,108 @@
+"""Finds a CSV file's header, and from it the delimiter and the place of each column."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from rbpf.spec.errors import RbpfError
+
+TIME = "t"
+TIME_UNITS = {"s": 9, "sec": 9, "seconds": 9, "ms": 6, "us": 3, "µs": 3, "μs": 3, "ns": 0}
+"""The power of ten that turns each unit into nanoseconds."""
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_SEARCHED_LINES = 200
+_TITLE = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>.*)[\])])?", re.DOTALL)
+_TIME_TITLE = re.compile(rf"(?:t|time|timestamp)(?:_(?P<unit>{'|'.join(TIME_UNITS)}))?")
+_NUMBERS = re.compile(r"[-+\d.,;|eE\s\"]+")
+_SPELLINGS = {"rads-1": "rad/s", "m/s2": "m/s²", "ms-2": "m/s²", "ms-1": "m/s", "-": "", "1": ""}
+
+
+@dataclass(frozen=True)
+class Header:
+    cells: list[str]
+    delimiter: str
+    places: dict[str, int]
+    time_exponent: int
+    unused: list[str]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Each line stands alone, so that a stray quote cannot swallow the rows below it."""
+    if '"' not in line:
+        return line.split() if delimiter == " " else line.split(delimiter)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise RbpfError(f"not valid CSV: {error}") from None
+
+
+def find_header(
+    lines: Iterator[tuple[int, str]], units: Mapping[str, str], optional: Sequence[Sequence[str]]
+) -> Header:
+    """Consumes `lines` up to the header, past any title.
+
+    `units` has the unit of each column after the time. A group in `optional` may be absent whole.
+    """
+    wanted = [TIME, *units]
+    nearest: tuple[int, int, list[str]] = (0, 0, [])
+    for row, line in islice(lines, _SEARCHED_LINES):
+        if _NUMBERS.fullmatch(line) and len(re.findall(r"[\d.]+", line)) > 3:
+            break  # the data has begun
+        for delimiter in _DELIMITERS:
+            cells = split(line, delimiter)
+            names = [_title(cell)[0] for cell in cells]
+            absent = [name for group in optional if not {*group} & {*names} for name in group]
+            missing = [name for name in wanted if name not in names and name not in absent]
+            if not missing:
+                try:
+                    return _header(cells, delimiter, units)
+                except RbpfError as error:
+                    raise RbpfError(f"row {row}: {error}") from None
+            found = len({*wanted} & {*names})
+            if found > nearest[0]:
+                nearest = (found, row, missing)
+    found, row, missing = nearest
+    cause = f"row {row}: no column {', '.join(map(repr, missing))}" if found else "no header row"
+    raise RbpfError(f"{cause}; expected the columns {','.join(wanted)}")
+
+
+def _title(cell: str) -> tuple[str, str | None]:
+    """The name and the unit in a title such as `# Time [ms]`."""
+    parts = _TITLE.fullmatch(cell.lstrip("#% \t").strip().strip("'").lower())
+    assert parts is not None
+    if time := _TIME_TITLE.fullmatch(parts["name"]):
+        return TIME, parts["unit"] or time["unit"]
+    return parts["name"], parts["unit"]
+
+
+def _header(cells: list[str], delimiter: str, units: Mapping[str, str]) -> Header:
+    if delimiter == " " and cells[0] in ("#", "%"):
+        cells = cells[1:]
+    places: dict[str, int] = {}
+    unused = []
+    time_exponent = TIME_UNITS["s"]
+    for place, cell in enumerate(cells):
+        name, unit = _title(cell)
+        if delimiter == " " and unit is not None and not name:
+            raise RbpfError("columns are split at spaces, so join each unit to its name: t[s]")
+        if name != TIME and name not in units:
+            unused += [cell.strip()] if name else []
+            continue
+        if name in places:
+            raise RbpfError(f"two columns are named '{name}'")
+        places[name] = place
+        if unit is None:
+            continue
+        spelt = re.sub(r"[\s^]", "", unit)
+        if name == TIME:
+            if spelt not in TIME_UNITS:
+                raise RbpfError(f"t is in '{unit}'; use s, ms, us or ns")
+            time_exponent = TIME_UNITS[spelt]
+        elif _SPELLINGS.get(spelt, spelt) != units[name]:
+            raise RbpfError(
+                f"{name} is in '{unit}'; convert it to {units[name] or 'a pure number'}"
+            )
+    return Header(cells, delimiter, places, time_exponent, unused)

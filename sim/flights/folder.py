@@ -1,0 +1,102 @@
+"""Reads and writes the flight folder, which docs/flight-folder.md describes."""
+
+import difflib
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.files import replacing
+from rbpf.spec.packets import POSE_FIELDS, SAMPLE_FIELDS, Kind
+from rbpf.spec.settings import Settings
+from rbpf.spec.toml_file import naming, read_toml
+
+from .csv_file import read_series, write_series
+from .flight import ATTITUDE_COLUMNS, TRUTH_COLUMNS, VELOCITY_COLUMNS, Flight
+from .series import Series
+
+VERSION = 1
+SETTINGS_FILE = "flight.toml"
+TRUTH_FILE = "truth.csv"
+SENSOR_FILES = {kind: f"{kind.name.lower()}.csv" for kind in Kind}
+FILES = (SETTINGS_FILE, *SENSOR_FILES.values(), TRUTH_FILE)
+
+
+def read_flight(folder: Path) -> Flight:
+    paths, notes = _survey(folder)
+    settings = _read_settings(paths[SETTINGS_FILE]) if SETTINGS_FILE in paths else {}
+    sensors = {}
+    for kind, name in SENSOR_FILES.items():
+        if name in paths:
+            units = {column: number.unit for column, number in SAMPLE_FIELDS[kind].items()}
+            series, remarks = read_series(paths[name], units)
+            notes += remarks
+            sensors[kind] = series if kind is Kind.IMU else _without_dropouts(series, notes)
+    truth = None
+    if TRUTH_FILE in paths:
+        units = {column: POSE_FIELDS[column].unit for column in TRUTH_COLUMNS}
+        truth, remarks = read_series(paths[TRUTH_FILE], units, (ATTITUDE_COLUMNS, VELOCITY_COLUMNS))
+        notes += remarks
+        truth = _without_dropouts(truth, notes)
+    return Flight(sensors, settings, truth, tuple(notes))
+
+
+def write_flight(flight: Flight, folder: Path) -> None:
+    tables = {SENSOR_FILES[kind]: series for kind, series in flight.sensors.items()}
+    if flight.truth is not None:
+        tables[TRUTH_FILE] = flight.truth
+    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+        if path.name.lower() in FILES and path.name not in (SETTINGS_FILE, *tables):
+            raise RbpfError(f"{path}: belongs to another flight; remove it, or use another folder")
+    with ExitStack() as drafts:
+        settings = tomli_w.dumps({"version": VERSION, **flight.settings})
+        drafts.enter_context(replacing(folder / SETTINGS_FILE)).write_bytes(settings.encode())
+        for name, series in tables.items():
+            write_series(drafts.enter_context(replacing(folder / name)), series)
+
+
+def _survey(folder: Path) -> tuple[dict[str, Path], list[str]]:
+    """The folder's files by their standard names, and notes on those that seem misnamed."""
+    if not folder.is_dir():
+        cause = "is not a folder" if folder.exists() else "no such folder"
+        raise RbpfError(f"{folder}: {cause}; a flight is a folder that holds imu.csv")
+    paths: dict[str, Path] = {}
+    others = []
+    with naming(folder):
+        for path in sorted(folder.iterdir()):
+            name = path.name.lower()
+            if name in paths:
+                raise RbpfError(f"holds both {paths[name].name} and {path.name}; remove one")
+            if name in FILES:
+                paths[name] = path
+            elif not name.startswith("."):
+                others.append(path)
+    absent = [name for name in FILES if name not in paths]
+    notes = []
+    for path in others:
+        if near := difflib.get_close_matches(path.name.lower(), absent, n=1, cutoff=0.7):
+            notes.append(f"{path}: not read; should it be named {near[0]}?")
+        elif path.suffix.lower() == ".csv":
+            notes.append(f"{path}: not read, as a flight folder has no file of this name")
+    if SENSOR_FILES[Kind.IMU] not in paths:
+        raise RbpfError("; ".join([f"{folder}: no imu.csv, which every flight needs", *notes[:3]]))
+    return paths, notes
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    tables = read_toml(path, VERSION)
+    with naming(path):
+        Settings().updated(tables)
+    return tables
+
+
+def _without_dropouts(series: Series, notes: list[str]) -> Series:
+    """Motion capture and GPS loggers write NaN, or nothing, while they have no fix."""
+    dropouts = np.asarray(np.isnan(series.values).any(axis=1))
+    notes += series.tally(dropouts, "left out a row with an empty or NaN value")
+    if dropouts.all():
+        notes.append(f"{series.source}: holds no samples")
+    return series.where(~dropouts)
