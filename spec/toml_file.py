@@ -17,9 +17,11 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_PLAIN = str.maketrans(
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_PLAIN = _FULL_WIDTH | str.maketrans(
     {"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\xa0": " ", "\u200b": None, "\x1a": None}
 )
+FENCE = "```"  # left around text that was copied from a Markdown page
 _HINTS = {
     r"=\s*[-+]?\d+,\d": "write decimals with a point",
     r"=\s*[-+]?\.\d": "write a 0 before the point",
@@ -40,7 +42,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def plain(text: str) -> str:
-    """Undoes a word processor's quotes, minus signs and invisible characters."""
+    """Undoes a word processor's quotes and minus signs, and full-width or invisible characters."""
     return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
 
 
@@ -64,13 +66,15 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
             raise RbpfError("is over 1 MiB, too large to be a TOML file of settings")
         # Every key and value is ASCII, so bytes in another code page can only be in comments.
         text = plain(raw.decode(encoding_of(raw), errors="replace"))
-        lines = [_lower_switch(line) for line in re.split(r"\r*\n|\r", text)]
+        lines = [_tidy(line) for line in re.split(r"\r*\n|\r", text)]
         try:
             document = _lower_keys(tomllib.loads("\n".join(lines)))
         except RecursionError:
             raise RbpfError("not valid TOML: nested too deeply") from None
         except ValueError as error:
             raise RbpfError(_explain(str(error), lines)) from None
+        if not text.strip():
+            raise RbpfError(f"is empty; for the defaults, write `version = {version}` in it")
         stated = document.pop("version", 1)
         if type(stated) is not int or stated < 1:
             raise RbpfError(f"version: expected a whole number such as {version}, not {stated!r}")
@@ -79,7 +83,9 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
     return document
 
 
-def _lower_switch(line: str) -> str:
+def _tidy(line: str) -> str:
+    if line.startswith(FENCE):
+        return ""
     return re.sub(r"(?i)=\s*(true|false)\b", lambda found: found[0].lower(), line)
 
 

@@ -12,9 +12,9 @@ from typing import TextIO
 import numpy as np
 
 from rbpf.spec.errors import RbpfError
-from rbpf.spec.toml_file import encoding_of, plain
+from rbpf.spec.toml_file import FENCE, encoding_of, plain
 
-from .csv_header import TIME, Header, find_header, split
+from .csv_header import TIME, Header, find_header, split, with_units_row
 from .series import Series, decimals_for, seconds_text
 
 LONGEST_LINE = 1 << 16  # characters
@@ -65,7 +65,7 @@ def _lines(file: TextIO) -> Iterator[tuple[int, str]]:
         if len(line) > LONGEST_LINE:
             raise RbpfError(f"row {row}: is over {LONGEST_LINE} characters long; is this CSV?")
         line = plain(line).replace("\ufeff", "").strip("\n\0")
-        if line.strip(',;|"\t '):
+        if line.strip(',;|"\t ') and not line.startswith(FENCE):
             yield row, line
 
 
@@ -84,6 +84,9 @@ def _read_rows(
                 continue  # logs that were joined end to end
             if len(cells) <= last_place or "".join(cells[len(header.cells) :]).strip():
                 raise RbpfError(_miscount(cells, header))
+            if not rows and (explained := with_units_row(header, cells)):
+                header = explained
+                continue
             times.append(numbers.time(cells[header.places[TIME]], header.time_exponent))
             values.extend([numbers.value(name, cells[header.places[name]]) for name in columns])
         except RbpfError as error:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from rbpf.spec.errors import RbpfError
@@ -24,6 +24,7 @@ _SPELLINGS = {"rads-1": "rad/s", "m/s2": "m/s²", "ms-2": "m/s²", "ms-1": "m/s"
 class Header:
     cells: list[str]
     delimiter: str
+    units: Mapping[str, str]
     places: dict[str, int]
     time_exponent: int
     unused: list[str]
@@ -69,6 +70,19 @@ def find_header(
     raise RbpfError(f"{cause}; expected the columns {','.join(wanted)}")
 
 
+def with_units_row(header: Header, cells: list[str]) -> Header | None:
+    """The header with the units that `cells` give, or None if they are not a row of units."""
+    stated = [cell.strip(" []()-").lower() for cell in cells]
+    has_numbers = any(_NUMBERS.fullmatch(unit) and unit != "1" for unit in stated)
+    if has_numbers or stated[header.places[TIME]] not in ("", *TIME_UNITS):
+        return None
+    titles = [
+        f"{_title(title)[0]} [{unit}]" if unit else title
+        for title, unit in zip(header.cells, stated, strict=False)
+    ]
+    return replace(_header(titles, header.delimiter, header.units), cells=header.cells)
+
+
 def _title(cell: str) -> tuple[str, str | None]:
     """The name and the unit in a title such as `# Time [ms]`."""
     parts = _TITLE.fullmatch(cell.lstrip("#% \t").strip().strip("'").lower())
@@ -105,4 +119,4 @@ def _header(cells: list[str], delimiter: str, units: Mapping[str, str]) -> Heade
             raise RbpfError(
                 f"{name} is in '{unit}'; convert it to {units[name] or 'a pure number'}"
             )
-    return Header(cells, delimiter, places, time_exponent, unused)
+    return Header(cells, delimiter, units, places, time_exponent, unused)
