@@ -1,0 +1,44 @@
+import os
+import stat
+
+import pytest
+
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.files import replacing, write_files
+
+
+def test_an_interrupted_write_leaves_the_old_file_and_no_draft(tmp_path):
+    path = tmp_path / "estimates.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as draft:
+        draft.write_text("half")
+        raise KeyboardInterrupt
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text() == "old"
+
+
+def test_no_file_of_a_set_is_written_unless_all_can_be(tmp_path):
+    (tmp_path / "second").mkdir()
+    with pytest.raises(RbpfError, match="second: is a folder"):
+        write_files({tmp_path / "first": "1", tmp_path / "second": "2"})
+    assert os.listdir(tmp_path) == ["second"]
+
+
+def test_a_file_in_the_way_of_a_folder_is_named(tmp_path):
+    (tmp_path / "build").touch()
+    with pytest.raises(RbpfError, match="build: cannot make this folder, as a file is in the way"):
+        write_files({tmp_path / "build" / "rbpf.v": ""})
+
+
+def test_a_link_is_written_through(tmp_path):
+    (tmp_path / "link").symlink_to("target")
+    write_files({tmp_path / "link": "σ"})
+    assert (tmp_path / "link").is_symlink()
+    assert (tmp_path / "target").read_bytes() == "σ".encode()
+
+
+def test_a_pipe_is_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with replacing(tmp_path / "pipe") as draft:
+        assert draft == tmp_path / "pipe"
+    assert stat.S_ISFIFO(draft.stat().st_mode)

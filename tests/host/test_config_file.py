@@ -1,0 +1,117 @@
+from pathlib import Path
+
+import pytest
+
+from rbpf.api import PRESETS, Config, RbpfError, load_config
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+CLEAN = """\
+# A drone at 20 °C
+preset = "classic"
+particles = 64
+sensors = ["range", "position"]
+
+[widths]
+position = 18
+
+[start]
+knows_attitude = true
+position = [1.0, -2.0, 0.5]
+
+[range]
+sigma = 0.12
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load_text(content: str | bytes) -> Config:
+        path = tmp_path / "drone.toml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_config(path)
+
+    return load_text
+
+
+def test_a_file_is_laid_over_its_preset(load):
+    config, preset = load(CLEAN), load_config("classic")
+    assert (config.model, config.particles, config.fold) == ("classic", 64, preset.fold)
+    assert config.sensors == ("position", "range")
+    assert (config.widths.position, config.widths.operand) == (18, preset.widths.operand)
+    assert config.settings["range.sigma"] == 0.12
+    assert config.settings["start.position.y"] == -2.0
+    assert config.settings["start.knows_position"] == 1.0
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_preset_is_the_same_by_name_and_from_a_file(load, name):
+    assert load(f'preset = "{name}"') == load_config(name) == load_config(name.upper())
+
+
+def test_the_example_loads():
+    assert load_config(EXAMPLES / "uwb-drone.toml").sensors == ("range",)
+
+
+SAVED = {
+    "byte order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "capitals": CLEAN.upper(),
+    "curly quotes": CLEAN.replace('"classic"', "“classic”"),
+    "typeset minus and spaces": CLEAN.replace("-2", "−2").replace(" = ", "\xa0=\xa0"),
+    "full-width digits": CLEAN.replace("64", "６４"),
+    "hyphens": CLEAN.replace("knows_attitude", "knows-attitude"),
+    "copied from Markdown": f"```toml\n{CLEAN}```\n",
+}
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(load, content):
+    assert load(content) == load(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "is empty"),
+        ("partciles = 64", "unknown key 'partciles'; did you mean 'particles'?"),
+        ("gyro_noise = 1e-3", "it belongs under [imu]"),
+        ("[imu]\nparticles = 64", "'particles' is under [imu]; move it above the first table"),
+        ("[imu]\ngyro_nosie = 1e-3", "did you mean 'imu.gyro_noise'?"),
+        ("[widths]\noperands = 18", "did you mean 'operand'?"),
+        ("widths = 18", "widths: expected a table"),
+        ('preset = "fats"', "did you mean 'fast'?"),
+        ("preset = fast", "put text in double quotes"),
+        ("particles: 64", "write key = value"),
+        ("[range]\nsigma = 0,1", "write decimals with a point"),
+        ("[range]\nsigma = nan", "range.sigma: nan is outside"),
+        ('[range]\nsigma = "0.1"', "range.sigma: expected a number"),
+        ("[start]\nposition = [1, 2]", "start.position: expected [x, y, z]"),
+        ("particles = 4", "particles: 4 is outside 8 to 4096"),
+        ("particles = 64.5", "particles: expected a whole number"),
+        ("particles = 64\nlanes = 3", "do not divide among 3 lanes; try 66"),
+        ("particles = 64\nPARTICLES = 32", "'particles' is given twice"),
+        ('sensors = "range"', "sensors: expected a list"),
+        ('sensors = ["rnage"]', "did you mean 'range'?"),
+        ("version = 2", "is version 2, and this rbpf reads 1"),
+        ("x = " + "[" * 5000, "nested too deeply"),
+        ("#" * (2 << 20), "is over 1 MiB"),
+        (bytes(range(256)), "not valid TOML"),
+    ],
+    ids=lambda value: repr(value[:30]),
+)
+def test_a_bad_file_is_refused_with_its_name_and_the_cause(load, content, cause):
+    with pytest.raises(RbpfError) as refusal:
+        load(content)
+    assert "drone.toml: " in str(refusal.value)
+    assert cause in str(refusal.value)
+
+
+def test_a_missing_file_and_a_mistyped_preset_are_told_apart(tmp_path):
+    with pytest.raises(RbpfError, match=r"gone\.toml: cannot read: No such file"):
+        load_config(tmp_path / "gone.toml")
+    with pytest.raises(RbpfError, match="neither a preset nor a file; did you mean 'default'"):
+        load_config("defualt")
