@@ -3,14 +3,18 @@
 from importlib.metadata import version
 
 from rbpf.sim.engines.catalogue import ENGINES as _ENGINES
+from rbpf.sim.lab.bench import PEERS as _PEERS
 from rbpf.sim.lab.scenarios import SCENARIOS as _SCENARIOS
 from rbpf.sim.lab.scores import Errors
 from rbpf.spec.config import Config, Widths
 from rbpf.spec.config_file import load_config
 from rbpf.spec.errors import RbpfError
+from rbpf.spec.link import DEFAULT_BAUD
 from rbpf.spec.presets import PRESETS as _PRESETS
 from rbpf.spec.settings import Settings
 
+from ._bench import bench
+from ._build import Build, boards, build, synthesize
 from ._generate import Generated, generate
 from ._replay import Replay, replay
 from ._simulate import simulate
@@ -18,15 +22,19 @@ from ._verify import verify
 
 __version__ = version("rbpf-fpga")
 
-# The names that `load_config`, `replay` and `simulate` take.
+# The names that `load_config`, `replay`, `simulate` and `bench` take.
 PRESETS = tuple(_PRESETS)
 ENGINES = tuple(_ENGINES)
 SCENARIOS = tuple(_SCENARIOS)
+PEERS = tuple(_PEERS)
 
 __all__ = [
+    "DEFAULT_BAUD",
     "ENGINES",
+    "PEERS",
     "PRESETS",
     "SCENARIOS",
+    "Build",
     "Config",
     "Errors",
     "Generated",
@@ -34,9 +42,13 @@ __all__ = [
     "Replay",
     "Settings",
     "Widths",
+    "bench",
+    "boards",
+    "build",
     "generate",
     "load_config",
     "replay",
     "simulate",
+    "synthesize",
     "verify",
 ]

@@ -1,0 +1,119 @@
+"""Builds for a board, and synthesis alone."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.errors import RbpfError, suggest
+from rbpf.spec.files import replacing
+from rbpf.spec.formats import SECOND
+from rbpf.spec.link import DEFAULT_BAUD
+
+
+@dataclass(frozen=True, kw_only=True)
+class Build:
+    facts: dict[str, Any]
+    """What build.json holds."""
+    profile: str
+    """Its short form, for people."""
+    files: tuple[Path, ...]
+
+
+@contextmanager
+def needing_extra() -> Iterator[None]:
+    """For the imports that work only with the `boards` extra."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if error.name not in ("amaranth_boards", "serial"):
+            raise
+        raise RbpfError(
+            f"{error.name} is not installed; run `pip install 'rbpf-fpga[boards]'`"
+        ) from None
+
+
+def boards() -> list[dict[str, Any]]:
+    """Each board's `name`, `title`, `part`, `capacity`, `loader` and what was `verified`."""
+    from rbpf.boards.catalog import all_boards
+
+    with needing_extra():
+        return [
+            {
+                "name": board.name,
+                "title": board.title,
+                "part": board.part.name,
+                "capacity": dict(board.part.capacity),
+                "loader": " ".join(board.loader),
+                "verified": board.verified,
+            }
+            for board in all_boards().values()
+        ]
+
+
+def build(
+    board: str,
+    config: ConfigSource,
+    folder: str | os.PathLike[str],
+    *,
+    clock_mhz: float | None = None,
+    baud: int = DEFAULT_BAUD,
+    imu_rate: int = 0,
+    seed: int = 1,
+    synthesis_only: bool = False,
+    program: bool = False,
+) -> Build:
+    """Writes a board's bitstream, or its Vivado project, and build.json in `folder`.
+
+    The clock is the fastest that the board's PLL makes up to `clock_mhz`. With an `imu_rate`, the
+    FPGA reads an ICM-42688-P by itself. `program` loads the bitstream into the board.
+    """
+    from rbpf.boards.catalog import find_board  # Amaranth is slow to import
+    from rbpf.boards.design import Design, board_pll, default_mhz
+    from rbpf.boards.flow.build import BuildError, build_board
+    from rbpf.boards.flow.loader import check_loader, load
+    from rbpf.boards.flow.profile import profile
+
+    with needing_extra():
+        target = find_board(board)
+    core = load_config(config)
+    mhz = board_pll(target, default_mhz(target, core) if clock_mhz is None else clock_mhz).mhz
+    if baud > target.most_baud:
+        raise RbpfError(f"baud: {board}'s serial bridge goes no faster than {target.most_baud:,}")
+    design = Design(config=core, clock_hz=mhz * SECOND, baud=baud, imu_rate=imu_rate)
+    if not 0 <= seed < 2**31:
+        raise RbpfError(f"seed: {seed} is outside 0 to {2**31 - 1}")
+    if program and synthesis_only:
+        raise RbpfError("program: synthesis alone makes no bitstream to load")
+    if program:
+        check_loader(target)
+    try:
+        built = build_board(target, design, Path(folder), seed=seed, synthesis_only=synthesis_only)
+    except BuildError as error:
+        raise RbpfError(f"{error}\n\n{profile(error.report)}") from None
+    if program and built.bitstream:
+        load(target, built.bitstream)
+    return Build(facts=built.report, profile=profile(built.report), files=built.files)
+
+
+def synthesize(
+    config: ConfigSource, family: str, output: str | os.PathLike[str] | None = None
+) -> Build:
+    """The area of a core alone, from Yosys, on `ecp5`, `ice40` or `xc7`. `output` is JSON."""
+    from rbpf.boards.families import FAMILIES  # Amaranth is slow to import
+    from rbpf.boards.flow import core_alone
+    from rbpf.boards.flow.profile import profile
+    from rbpf.boards.flow.report import as_json, synthesis_report
+    from rbpf.rtl.core import Core
+
+    if family not in FAMILIES:
+        raise RbpfError(f"unknown family {family!r}; {suggest(family, FAMILIES)}")
+    core = load_config(config)
+    with replacing(Path(os.devnull if output is None else output)) as draft:
+        netlist = core_alone.synthesize(Core(core), FAMILIES[family])
+        report = synthesis_report(core, FAMILIES[family], netlist)
+        draft.write_text(as_json(report), encoding="utf-8")
+    return Build(facts=report, profile=profile(report), files=(Path(output),) if output else ())

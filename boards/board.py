@@ -1,0 +1,31 @@
+"""What a file in `catalog/` says about a board, beyond what amaranth-boards knows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .parts import Part
+
+ResourceName = tuple[str, int] | tuple[str, int, str]
+"""An amaranth-boards resource's name and number, and its subsignal if it has several."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Board:
+    name: str
+    number: int
+    """Names the board in the link's status, so it never changes. The virtual board is 0."""
+    title: str
+    platform: type[Any]
+    part: Part
+    reset_button: ResourceName
+    leds: tuple[ResourceName, ...]
+    """Up to four, in the order of `system.LEDS`."""
+    imu_connector: tuple[str, int] = ("pmod", 0)
+    imu_pins: str = "1 2 3 4 7"
+    """The connector's pins for a standalone IMU's CS, SDI, SDO, SCLK and INT1."""
+    loader: tuple[str, ...]
+    """The command that loads a bitstream, less the file's name."""
+    most_baud: int = 12_000_000
+    """Of the board's USB serial bridge."""
+    most_default_mhz: float = float("inf")
+    verified: str = "bitstream and timing, by place-and-route"

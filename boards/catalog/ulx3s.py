@@ -1,0 +1,23 @@
+"""Radiona's ULX3S."""
+
+from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
+
+from ..board import Board
+from ..parts import PARTS
+
+BOARDS = [
+    Board(
+        name=f"ulx3s-{size}f",
+        number=number,
+        title="ULX3S",
+        platform=platform,
+        part=PARTS[f"ECP5-{size}F"],
+        reset_button=("button_fire", 0),
+        leds=(("led", 0), ("led", 1), ("led", 2), ("led", 3)),
+        imu_connector=("gpio", 0),
+        imu_pins="0+ 1+ 2+ 3+ 0-",
+        loader=("openFPGALoader", "-b", "ulx3s"),
+        most_baud=3_000_000,
+    )
+    for number, size, platform in ((1, 25, ULX3S_25F_Platform), (2, 85, ULX3S_85F_Platform))
+]

@@ -1,0 +1,95 @@
+"""What goes on a board: a config, with the clock, the link's speed and the standalone IMU."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from rbpf.spec.config import Config
+from rbpf.spec.config_file import parameters
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.formats import SECOND
+from rbpf.spec.identity import fingerprint
+from rbpf.spec.link import DEFAULT_BAUD, MOST_EVERY, estimate_rate, standalone_every
+from rbpf.spec.presets import PRESETS
+
+from .board import Board
+from .imu.icm42688 import RATE_CODES
+from .imu.source import BACKLOG
+from .link.uart import LEAST_CYCLES_PER_BIT, MOST_CYCLES_PER_BIT
+from .pll import Pll
+from .system import System
+
+DEFAULT_MHZ = 50.0
+PRESET_MHZ = {"fast": 85.0}
+"""The presets that are built for another clock."""
+
+
+def default_mhz(board: Board, config: Config) -> float:
+    wanted = (
+        mhz for name, mhz in PRESET_MHZ.items() if parameters(PRESETS[name]) == parameters(config)
+    )
+    return min(next(wanted, DEFAULT_MHZ), board.most_default_mhz)
+
+
+def board_pll(board: Board, wanted_mhz: float) -> Pll:
+    if not (math.isfinite(wanted_mhz) and wanted_mhz > 0):
+        raise RbpfError(f"clock: expected a frequency in MHz, not {wanted_mhz}")
+    reference_mhz = board.platform().default_clk_frequency / SECOND
+    return board.part.family.pll(reference_mhz, wanted_mhz)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """An `imu_rate` of 0 leaves the IMU to the host. One that cannot work raises `RbpfError`."""
+
+    config: Config
+    clock_hz: float
+    baud: int = DEFAULT_BAUD
+    imu_rate: int = 0
+
+    def __post_init__(self) -> None:
+        least = math.ceil(self.clock_hz / MOST_CYCLES_PER_BIT)
+        most = math.floor(self.clock_hz / LEAST_CYCLES_PER_BIT)
+        if not least <= self.baud <= most:
+            raise RbpfError(
+                f"baud: {self.baud:,} is outside {least:,} to {most:,}, "
+                f"which a clock of {self.clock_hz / SECOND:g} MHz can time"
+            )
+        if self.imu_rate:
+            self._check_standalone()
+
+    def _check_standalone(self) -> None:
+        rate = self.imu_rate
+        if rate not in RATE_CODES:
+            rates = ", ".join(map(str, RATE_CODES))
+            raise RbpfError(f"imu-rate: the ICM-42688-P has no {rate} Hz; choose from {rates}")
+        sending = 1 / estimate_rate(self.baud)  # the core waits for so long
+        every = standalone_every(rate, self.baud)
+        if every > MOST_EVERY or rate * sending > BACKLOG / 2:
+            raise RbpfError(f"baud: {self.baud:,} is too slow beside an IMU at {rate} Hz; raise it")
+        cycles = self.cycle_counts()["imu_step_cycles"]
+        if rate * (cycles / self.clock_hz + sending / every) >= 1:
+            raise RbpfError(
+                f"imu-rate: at {cycles:,} cycles a sample, this core and its link cannot keep up "
+                f"with {rate} Hz; lower the rate, `particles` or `fold`"
+            )
+
+    def core(self) -> Any:
+        from rbpf.rtl.core import Core
+
+        return Core(self.config)
+
+    def cycle_counts(self) -> dict[str, Any]:
+        from rbpf.rtl.timing import cycle_counts, phase_cycles
+
+        return {**cycle_counts(self.config), "phase_cycles": phase_cycles(self.config)}
+
+    def system(self, board_number: int) -> System:
+        return System(
+            self.core(),
+            board=board_number,
+            fingerprint=fingerprint(self.config),
+            clock_hz=self.clock_hz,
+            baud=self.baud,
+            imu_rate=self.imu_rate,
+        )

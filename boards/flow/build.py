@@ -1,0 +1,139 @@
+"""Takes a design to a board's bitstream, or to a project for the vendor's tools."""
+
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.files import write_files
+from rbpf.spec.formats import SECOND
+
+from ..board import Board
+from ..design import Design, board_pll
+from ..top import Top
+from .advice import misfit, too_slow
+from .netlist import TOP, Netlist
+from .placement import NEXTPNR_LOG, packed_resources, place_and_route
+from .report import Report, as_json, synthesis_report
+from .synthesis import run_yosys
+from .tools import find_tool, run_tool
+from .workspace import workspace
+
+REPORT_FILE = "build.json"
+_FAILED_REPORT_FILE = "failed.json"
+_VIVADO_FILES = (f"{TOP}.v", f"{TOP}.xdc", f"{TOP}.tcl")
+_ROUNDING = 1e-9  # so that a clock which the PLL has made is not taken for one just below
+
+_log = logging.getLogger(__name__)
+
+
+class BuildError(RbpfError):
+    """The design does not fit or misses timing. `report` has what was measured until then."""
+
+    def __init__(self, message: str, report: Report) -> None:
+        super().__init__(message)
+        self.report = report
+
+
+class Build(NamedTuple):
+    report: Report
+    files: tuple[Path, ...]
+    bitstream: Path | None
+
+
+def build_board(
+    board: Board, design: Design, folder: Path, *, seed: int = 1, synthesis_only: bool = False
+) -> Build:
+    """A failed build leaves the outputs of an earlier one as they were."""
+    family = board.part.family
+    placing = bool(family.sites) and not synthesis_only
+    for tool in ["yosys", f"nextpnr-{family.name}"] if placing else ["yosys"]:
+        find_tool(tool)
+    with workspace(folder) as work:
+        for stale in (NEXTPNR_LOG, _FAILED_REPORT_FILE):
+            (work / stale).unlink(missing_ok=True)
+        _log.info("synthesizing; the tools' logs are in %s", work)
+        plan = _plan(board, design)
+        write_files({work / name: text for name, text in plan.items()})
+        netlist = run_yosys(work / (f"{TOP}.il" if family.sites else f"{TOP}.v"), family)
+        report = _first_report(board, design, netlist)
+        outputs: dict[Path, str | bytes] = {}
+        bitstream = None
+        try:
+            _check_fit(board, design, report)
+            if placing:
+                _, place, pack = json.loads(plan[f"build_{TOP}.json"])["commands"]
+                _place(board, design, report, place, work, netlist, seed)
+                run_tool(pack, work)
+                bitstream = folder / f"rbpf{family.bitstream_suffix}"
+                outputs[bitstream] = (work / f"{TOP}{family.bitstream_suffix}").read_bytes()
+                report["bitstream"] = bitstream.name
+        except BuildError:
+            write_files({work / _FAILED_REPORT_FILE: as_json(report)})
+            raise
+        if not family.sites:
+            outputs |= {folder / name: plan[name] for name in _VIVADO_FILES}
+        outputs[folder / REPORT_FILE] = as_json(report)
+        write_files(outputs)
+    return Build(report, tuple(outputs), bitstream)
+
+
+def _plan(board: Board, design: Design) -> Mapping[str, str]:
+    """The platform's files: the design, its constraints and the tools' commands."""
+    pll = board_pll(board, design.clock_hz / SECOND + _ROUNDING)
+    top = Top(board, pll, design.system(board.number))
+    return board.platform().prepare(top, TOP, emit_src=False).files
+
+
+def _first_report(board: Board, design: Design, netlist: Netlist) -> Report:
+    return {
+        **synthesis_report(design.config, board.part.family, netlist),
+        **design.cycle_counts(),
+        "board": board.name,
+        "part": board.part.name,
+        "capacity": dict(board.part.capacity),
+        "clock_mhz": round(design.clock_hz / SECOND, 6),
+        "fmax_mhz": None,
+        "baud": design.baud,
+        "imu_rate": design.imu_rate,
+        "bitstream": None,
+    }
+
+
+def _check_fit(board: Board, design: Design, report: Report) -> None:
+    if reason := misfit(design.config, board.part, report["resources"]):
+        raise BuildError(reason, report)
+
+
+def _place(
+    board: Board,
+    design: Design,
+    report: Report,
+    command: list[str],
+    work: Path,
+    netlist: Netlist,
+    seed: int,
+) -> None:
+    """Adds what place-and-route finds to `report`."""
+    _log.info("placing and routing %s LUTs", f"{report['resources']['luts']:,}")
+    clock_mhz = design.clock_hz / SECOND
+    try:
+        placement = place_and_route(command, work, netlist, mhz=clock_mhz, seed=seed)
+    except RbpfError as error:
+        report["resources"] |= packed_resources(board.part.family, work)
+        _check_fit(board, design, report)
+        raise BuildError(f"{error}; see {work / NEXTPNR_LOG}", report) from None
+    cycles = report["imu_step_cycles"]
+    report["resources"] |= packed_resources(board.part.family, work)
+    report |= {
+        "synthesis_only": False,
+        "seed": seed,
+        "fmax_mhz": round(placement.fmax_mhz, 2),
+        "particle_steps_per_second": round(design.config.particles * design.clock_hz / cycles),
+        "critical_path": placement.critical_path,
+        "slowest_by_block": placement.slowest_by_block,
+    }
+    if reason := too_slow(clock_mhz, placement.fmax_mhz, placement.critical_path[-1]["cell"]):
+        raise BuildError(reason, report)

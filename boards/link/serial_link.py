@@ -1,0 +1,120 @@
+"""Joins two UART pins to the core's three streams."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from rbpf.rtl.ports import ESTIMATE, SAMPLE, SETTING
+from rbpf.spec.link import ERROR_COUNT, VERSION, Command
+
+from .command_queue import CommandQueue
+from .framing import FrameWriter
+from .reporter import Reporter
+from .uart import UartReceiver, UartTransmitter
+
+
+class SerialLink(wiring.Component):
+    """The board's end of the protocol.
+
+    `reset_core` is a register, high during reset and for a cycle when the host restarts the
+    filter. `damaged` is high once a bad frame has come, until the next restart. One estimate in
+    `every` is sent until a host chooses. The other keyword parameters, and the `imu_` inputs, are
+    only reported in the status.
+    """
+
+    rx: Signal
+    tx: Signal
+    sample: stream.Interface
+    setting: stream.Interface
+    estimate: stream.Interface
+    reset_core: Signal
+    damaged: Signal
+    imu_found: Signal
+    imu_missed: Signal
+
+    def __init__(
+        self,
+        cycles_per_bit: float,
+        *,
+        board: int,
+        fingerprint: int,
+        imu_rate: int = 0,
+        every: int = 1,
+    ) -> None:
+        self._every = every
+        self._cycles_per_bit = cycles_per_bit
+        self._identity = {
+            "version": VERSION,
+            "board": board,
+            "fingerprint": fingerprint,
+            "imu_rate": imu_rate,
+        }
+        super().__init__(
+            {
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "sample": Out(stream.Signature(SAMPLE)),
+                "setting": Out(stream.Signature(SETTING)),
+                "estimate": In(stream.Signature(ESTIMATE)),
+                "reset_core": Out(1),
+                "damaged": Out(1),
+                "imu_found": In(1),
+                "imu_missed": In(ERROR_COUNT.width),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.receiver = receiver = UartReceiver(self._cycles_per_bit)
+        m.submodules.queue = queue = CommandQueue()
+        m.submodules.reporter = reporter = Reporter(self._every)
+        m.submodules.frames = frames = FrameWriter()
+        m.submodules.transmitter = transmitter = UartTransmitter(self._cycles_per_bit)
+        wiring.connect(m, receiver.o, queue.i)
+        wiring.connect(m, wiring.flipped(self.estimate), reporter.estimate)
+        wiring.connect(m, reporter.o, frames.i)
+        wiring.connect(m, frames.o, transmitter.i)
+        m.d.comb += [
+            receiver.rx.eq(self.rx),
+            self.tx.eq(transmitter.tx),
+            self.reset_core.eq(reporter.reset_core),
+            reporter.report.eq(queue.report),
+        ]
+
+        # Registered both ways, to keep the link off the core's critical paths.
+        command = queue.o
+        m.d.sync += command.ready.eq(0)
+        for kind, port in (
+            (Command.SAMPLE, self.sample),
+            (Command.SETTING, self.setting),
+            (Command.RESTART, reporter.restart),
+        ):
+            m.d.comb += port.payload.eq(command.payload.body)
+            with m.If(port.valid & port.ready):
+                m.d.sync += [port.valid.eq(0), command.ready.eq(1)]
+            with m.Elif(command.valid & ~command.ready & (command.payload.type == kind)):
+                m.d.sync += port.valid.eq(1)
+
+        fresh = Signal(init=1)
+        parity_before = Signal()
+        m.d.sync += parity_before.eq(queue.bad_frames[0])
+        with m.If(reporter.restart.valid):
+            m.d.sync += [fresh.eq(0), self.damaged.eq(0)]
+        with m.Elif(queue.bad_frames[0] != parity_before):
+            m.d.sync += self.damaged.eq(1)
+
+        status = self._identity | {
+            "token": queue.token,
+            "expected": queue.expected,
+            "taken": queue.taken,
+            "estimates": reporter.estimates,
+            "bad_frames": queue.bad_frames,
+            "dropped": queue.dropped,
+            "fresh": fresh,
+            "imu_found": self.imu_found,
+            "imu_missed": self.imu_missed,
+        }
+        m.d.comb += [reporter.status[name].eq(value) for name, value in status.items()]
+        return m
