@@ -6,7 +6,7 @@ JOBS ?= auto
 BIN := .venv/bin
 FOLDERS := api boards cli reference rtl sim spec
 
-.PHONY: demo test lint accuracy thesis install tools clean
+.PHONY: demo test lint accuracy thesis install tools arm-compiler clean
 
 demo: install
 	$(BIN)/rbpf generate default -o build/demo
@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/rbpf replay build/demo/flight --engine $(ENGINE) \
 		-o build/demo/estimates.csv --plot build/demo/flight.png
 
-test: install
+test: install arm-compiler
 	$(BIN)/pytest -n $(JOBS) --dist worksteal
 
 # mypy finds a package by its path, so it sees the folders through links under `rbpf`.
@@ -35,12 +35,20 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml | tools
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[boards,dev]'
+	$(BIN)/pip install --quiet --editable '.[bench,boards,dev]'
 	touch $@
 
 # cocotb loads Python as a shared library, which Debian ships with python3-dev.
 HAS_LIBPYTHON := import os, sysconfig; \
 	os.stat(os.path.join(*sysconfig.get_config_vars("LIBDIR", "LDLIBRARY")))
+
+# Installs the Debian packages that the shell's variable `missing` names.
+INSTALL_MISSING = test -n "$$missing" || exit 0; \
+	command -v apt-get >/dev/null || { echo "Install these, then try again:$$missing"; exit 1; }; \
+	sudo=; test "$$(id -u)" = 0 || sudo=sudo; \
+	echo "Installing$$missing"; \
+	$$sudo apt-get update -qq && \
+	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing
 
 tools:
 	@missing=; \
@@ -49,12 +57,12 @@ tools:
 	done; \
 	$(PYTHON) -c 'import ensurepip' 2>/dev/null || missing="$$missing python3-venv"; \
 	$(PYTHON) -c '$(HAS_LIBPYTHON)' 2>/dev/null || missing="$$missing python3-dev"; \
-	test -n "$$missing" || exit 0; \
-	command -v apt-get >/dev/null || { echo "Install these, then try again:$$missing"; exit 1; }; \
-	sudo=; test "$$(id -u)" = 0 || sudo=sudo; \
-	echo "Installing$$missing"; \
-	$$sudo apt-get update -qq && \
-	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing
+	$(INSTALL_MISSING)
+
+# It is large, and the demo does without it.
+arm-compiler: | tools
+	@missing=; command -v arm-none-eabi-gcc >/dev/null || missing=" gcc-arm-none-eabi"; \
+	$(INSTALL_MISSING)
 
 clean:
 	rm -rf build

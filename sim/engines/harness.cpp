@@ -1,5 +1,5 @@
 // Drives the Verilated core with requests from standard input, and writes its estimates to
-// standard output. rtl.py is the other end. Records are in the machine's own byte order.
+// standard output. simulator.py is the other end. Records are in the machine's own byte order.
 //
 // usage: simulator PATIENCE, the cycles that the core may keep a stream waiting
 
@@ -13,7 +13,7 @@
 
 namespace {
 
-enum Action : uint32_t { WRITE_SETTING, SEND_SAMPLE, SEND_SAMPLE_AND_READ };
+enum Action : uint32_t { WRITE_SETTING, SEND_SAMPLE, SEND_SAMPLE_AND_READ, SEND_SAMPLE_AND_TIME };
 
 struct Request {
     uint32_t action;
@@ -25,6 +25,12 @@ struct Request {
 [[noreturn]] void fail(const char* cause) {
     std::fputs(cause, stderr);
     std::exit(1);
+}
+
+template <typename Record>
+void answer(const Record& record) {
+    std::fwrite(&record, sizeof record, 1, stdout);
+    std::fflush(stdout);
 }
 
 int64_t extend(uint64_t bits, int width, bool is_signed) {
@@ -65,9 +71,15 @@ public:
 #define FIELD(name, width, is_signed) extend(core_.estimate_##name, width, is_signed),
         const int64_t record[] = {ESTIMATE_FIELDS(FIELD) cycles_};
 #undef FIELD
-        std::fwrite(record, sizeof record, 1, stdout);
-        std::fflush(stdout);
+        answer(record);
         clock();
+    }
+
+    // Estimates go unread, so that the core takes each sample as soon as it can.
+    void time_sample(const Request& request) {
+        reads_estimates_ = false;
+        send_sample(request);
+        answer(cycles_);
     }
 
 private:
@@ -86,7 +98,9 @@ private:
     void wait_for(const CData& signal, const char* cause) {
         const int64_t deadline = cycles_ + patience_;
         for (settle(); !signal; settle()) {
-            if (core_.estimate_valid) fail("the core gave an estimate with no IMU sample");
+            if (core_.estimate_valid && reads_estimates_) {
+                fail("the core gave an estimate with no IMU sample");
+            }
             if (cycles_ >= deadline) fail(cause);
             clock();
         }
@@ -103,6 +117,7 @@ private:
     Vcore core_{&context_};
     const int64_t patience_;
     int64_t cycles_ = 0;
+    bool reads_estimates_ = true;
 };
 
 }  // namespace
@@ -113,6 +128,8 @@ int main(int argc, char** argv) {
     for (Request request; std::fread(&request, sizeof request, 1, stdin) == 1;) {
         if (request.action == WRITE_SETTING) {
             driver.write_setting(request);
+        } else if (request.action == SEND_SAMPLE_AND_TIME) {
+            driver.time_sample(request);
         } else {
             driver.send_sample(request);
             if (request.action == SEND_SAMPLE_AND_READ) driver.read_estimate();

@@ -4,8 +4,9 @@ import platform
 import struct
 import subprocess
 from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 
 from rbpf.spec.errors import RbpfError
@@ -16,9 +17,12 @@ from .verilator import MAKE_VARIABLES, VERILATOR_FLAGS, find_toolchain
 
 TOP = "rbpf"
 
-_WRITE_SETTING, _SEND_SAMPLE, _SEND_SAMPLE_AND_READ = range(3)
+_WRITE_SETTING, _SEND_SAMPLE, _SEND_SAMPLE_AND_READ, _SEND_SAMPLE_AND_TIME = range(4)
 _REQUEST = struct.Struct(f"=3I{SAMPLE_WORDS}i")
-_ANSWER = struct.Struct(f"={len(ESTIMATE_FIELDS) + 1}q")
+_ANSWERS = {
+    _SEND_SAMPLE_AND_READ: struct.Struct(f"={len(ESTIMATE_FIELDS) + 1}q"),
+    _SEND_SAMPLE_AND_TIME: struct.Struct("=q"),
+}
 
 
 def build_simulator(identity: str, verilog: Callable[[], str]) -> Path:
@@ -47,6 +51,30 @@ def simulate(
     The next sample is not drawn until an IMU sample's estimate has been yielded, so samples may
     depend on estimates. A core that keeps a stream waiting for `patience` cycles is an error.
     """
+    requests = (
+        (_SEND_SAMPLE_AND_READ if kind == Kind.IMU else _SEND_SAMPLE, kind, time, *data)
+        for kind, time, data in samples
+    )
+    with closing(_converse(program, writes, requests, patience)) as answers:
+        for *words, cycle in answers:
+            yield words, cycle
+
+
+def acceptances(
+    program: Path, writes: Iterable[tuple[int, int]], samples: Iterable[Sample], patience: int
+) -> list[int]:
+    """The cycle on which the core takes each sample, when the next is always waiting."""
+    requests = ((_SEND_SAMPLE_AND_TIME, kind, time, *data) for kind, time, data in samples)
+    return [cycle for (cycle,) in _converse(program, writes, requests, patience)]
+
+
+def _converse(
+    program: Path,
+    writes: Iterable[tuple[int, int]],
+    requests: Iterable[tuple[int, ...]],
+    patience: int,
+) -> Generator[tuple[int, ...], None, None]:
+    settings = ((_WRITE_SETTING, *write, *(0,) * SAMPLE_WORDS) for write in writes)
     pipe = subprocess.PIPE
     try:
         process = subprocess.Popen([program, str(patience)], stdin=pipe, stdout=pipe, stderr=pipe)
@@ -58,19 +86,14 @@ def simulate(
     assert process.stdin and process.stdout and process.stderr
     try:
         with suppress(BrokenPipeError):  # the program has ended, and says why below
-            for address, word in writes:
-                unused = (0,) * SAMPLE_WORDS
-                process.stdin.write(_REQUEST.pack(_WRITE_SETTING, address, word, *unused))
-            for kind, time, data in samples:
-                action = _SEND_SAMPLE_AND_READ if kind == Kind.IMU else _SEND_SAMPLE
-                process.stdin.write(_REQUEST.pack(action, kind, time, *data))
-                if kind == Kind.IMU:
+            for request in chain(settings, requests):
+                process.stdin.write(_REQUEST.pack(*request))
+                if record := _ANSWERS.get(request[0]):
                     process.stdin.flush()
-                    answer = process.stdout.read(_ANSWER.size)
-                    if len(answer) < _ANSWER.size:
+                    answer = process.stdout.read(record.size)
+                    if len(answer) < record.size:
                         break
-                    *words, cycle = _ANSWER.unpack(answer)
-                    yield words, cycle
+                    yield record.unpack(answer)
             else:
                 return
         cause = process.stderr.read().decode(errors="replace").strip()

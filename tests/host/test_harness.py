@@ -1,9 +1,10 @@
 """The Verilator harness, around a mock core that can be told to misbehave."""
 
+import numpy as np
 import pytest
 
 from rbpf.api._datasheet import ports
-from rbpf.sim.engines.simulator import TOP, build_simulator, simulate
+from rbpf.sim.engines.simulator import TOP, acceptances, build_simulator, simulate
 from rbpf.sim.engines.verilator import find_toolchain
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import ESTIMATE_FIELDS, Kind, Sample
@@ -45,6 +46,10 @@ def test_words_keep_their_signs_and_cycles_are_counted(program):
         (3, 2**31 - 1),
     ]
     assert answers[1][1] - answers[0][1] == 2
+
+
+def test_samples_are_timed_back_to_back(program):
+    assert np.diff(acceptances(program, [], SAMPLES, patience=10)).tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The filter in C, which the core is timed against."""
