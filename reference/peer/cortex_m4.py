@@ -40,6 +40,7 @@ class Processor:
 
     def __init__(self, program: Path) -> None:
         from elftools.elf.elffile import ELFFile
+        from elftools.elf.sections import SymbolTableSection
         from unicorn import UC_ARCH_ARM, UC_HOOK_BLOCK, UC_MODE_MCLASS, UC_MODE_THUMB, arm_const
         from unicorn.unicorn import Uc
 
@@ -54,6 +55,7 @@ class Processor:
             for segment in elf.iter_segments("PT_LOAD"):
                 self.machine.mem_write(segment["p_vaddr"], segment.data())
             (table,) = elf.iter_sections("SHT_SYMTAB")
+            assert isinstance(table, SymbolTableSection)
             self._symbols = {symbol.name: symbol["st_value"] for symbol in table.iter_symbols()}
 
     def call(self, function: str, *arguments: int) -> int:

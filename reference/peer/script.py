@@ -17,7 +17,7 @@ from ..quaternions import Floats
 
 # As filter.h lays them out.
 STEP = np.dtype([("kind", "u4"), ("epoch", "u4"), ("dt", "f4"), ("values", "f4", SAMPLE_WORDS)])
-POSE = np.dtype(("f4", len(POSE_FIELDS)))
+POSE: np.dtype[Any] = np.dtype(("f4", len(POSE_FIELDS)))
 _SETTINGS = (
     *("filter.gravity", "filter.heading_cap", "imu.gyro_noise", "imu.accel_noise"),
     *("imu.gyro_bias_walk", "imu.accel_bias_walk"),
@@ -59,13 +59,13 @@ class _Recorder(FloatFilter):
         super()._begin(oriented)
         cloud = self.cloud
         particles = np.vstack([cloud.q, cloud.v, cloud.p, cloud.gyro_bias, cloud.accel_bias]).T
-        settings = [self.settings[key] for key in _SETTINGS]
+        settings = np.array([self.settings[key] for key in _SETTINGS])
         parts = [settings, cloud.covariance.ravel(), particles.ravel()]
         self.start = np.concatenate(parts).astype(np.float32).tobytes()
 
     def _predict(self, microseconds: int) -> None:
         super()._predict(microseconds)
-        reading = self._timeline.reading * _IMU_STEPS
+        reading = np.array(self._timeline.reading) * _IMU_STEPS
         self.steps.append((Kind.IMU, self._timeline.epoch, microseconds / SECOND, reading))
         self.poses.append(self._estimate()[: len(POSE_FIELDS)])
 
