@@ -3,10 +3,11 @@
 PYTHON ?= python3
 ENGINE ?= rtl
 JOBS ?= auto
+MEASURE ?= peers scaling accuracy
 BIN := .venv/bin
 FOLDERS := api boards cli reference rtl sim spec
 
-.PHONY: demo test lint accuracy thesis install tools arm-compiler clean
+.PHONY: demo test lint accuracy thesis bench install tools arm-compiler clean
 
 demo: install
 	$(BIN)/rbpf generate default -o build/demo
@@ -30,6 +31,9 @@ accuracy: install
 
 thesis: install
 	$(BIN)/python tests/benchmarks/thesis.py --engine $(ENGINE)
+
+bench: install arm-compiler
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.performance --measure $(MEASURE) --reports $(REPORTS)
 
 install: .venv/installed
 

@@ -15,7 +15,7 @@ from ..quaternions import Floats
 from .program import compile_filter
 from .script import POSE, Script
 
-_ROUNDS = 100
+ROUNDS = 100
 
 
 class Run(NamedTuple):
@@ -34,7 +34,7 @@ def run_native(script: Script, *, vectorized: bool) -> Run:
     count = len(script.steps)
     with tempfile.TemporaryDirectory() as folder:
         program = compile_filter(script.config, "gcc", arguments, Path(folder))
-        command = [str(program), str(count), str(_ROUNDS)]
+        command = [str(program), str(count), str(ROUNDS)]
         ran = subprocess.run(
             command, input=script.start + script.steps.tobytes(), capture_output=True
         )
