@@ -35,7 +35,6 @@ class FloatFilter:
         self._status = self._timeline.status
         self._indices = np.arange(config.particles)
         self._first_start = True
-        self._sigmas = np.zeros(9)
         self._wait()
 
     def write(self, address: int, word: int) -> None:
@@ -83,7 +82,7 @@ class FloatFilter:
 
     def _wait(self) -> None:
         self._status.started = False
-        self._force = np.zeros(3)
+        self._sigmas, self._force = np.zeros(9), np.zeros(3)
         self._waited = self._place_age = self._place_sigma = 0.0
         self._place: Floats | None = None
         self._located = self._relocating = False
@@ -230,6 +229,7 @@ class FloatFilter:
             cloud.flatten()
             cloud.forget(ANGLE, tuning.RESTART_ATTITUDE_SIGMA**2)
             self._scatter(tuning.RESTART_ATTITUDE_SIGMA)
+            self._survey()
             return
         self._strikes += 1
         if sensor == "position":
@@ -249,3 +249,4 @@ class FloatFilter:
         self.cloud.forget(VELOCITY, tuning.RESTART_VELOCITY_SIGMA**2)
         self.cloud.forget(POSITION, sigma**2)
         self.cloud.inflate(ANGLE, tuning.RESTART_ATTITUDE_SIGMA**2)
+        self._survey()

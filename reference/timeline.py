@@ -38,7 +38,8 @@ class Timeline:
         self.epoch = 0
         self.comb = config.seed % (1 << COMB_BITS)
         self._kinds = {Kind.IMU} | {Kind[name.upper()] for name in config.sensors}
-        self._last_imu: tuple[int, ...] | None = None
+        self._last_imu: tuple[int, ...] = (0,) * 6
+        self._running = False
         self._now = 0
         self._ahead = 0
 
@@ -51,10 +52,10 @@ class Timeline:
         ahead = _INTERVAL.from_bits(sample.time - self._now)
         far = not -MAX_GAP <= ahead < MAX_GAP
         if sample.kind == Kind.IMU:
-            first = self._last_imu is None
+            first, self._running = not self._running, True
             status.gap = not first and _INTERVAL.from_bits(sample.time - status.time) > MAX_STEP
             status.time = sample.time
-            pairs = zip(self._last_imu or sample.data, sample.data, strict=True)
+            pairs = zip(self._last_imu, sample.data, strict=True)
             self.reading = tuple(before + after >> 1 for before, after in pairs)
             self._last_imu = sample.data
             self.jumped = far and not first
@@ -63,7 +64,6 @@ class Timeline:
         elif not status.started:
             return True
         else:
-            assert self._last_imu is not None
             self.reading = self._last_imu
             if far:
                 status.late += 1

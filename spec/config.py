@@ -8,7 +8,7 @@ from .settings import Settings
 
 MODELS = ("inertial", "classic")
 SENSORS = ("position", "attitude", "range")
-LOGIC_BLOCKS = ("estimator", "weigher", "covariance")
+LOGIC_BLOCKS = ("estimator", "weigher", "norm")
 
 
 def _check_integer(key: str, value: Any, least: int, most: int) -> None:
@@ -92,8 +92,7 @@ class Config:
         if self.particles % self.lanes:
             nearest = min(self.particles + -self.particles % self.lanes, 4096 - 4096 % self.lanes)
             raise RbpfError(
-                f"particles: {self.particles} do not divide among {self.lanes} lanes; "
-                f"try {nearest}"
+                f"particles: {self.particles} do not divide among {self.lanes} lanes; try {nearest}"
             )
         for key, known in (("sensors", SENSORS), ("logic_multipliers", LOGIC_BLOCKS)):
             object.__setattr__(self, key, _chosen(key, getattr(self, key), known))

@@ -9,7 +9,7 @@ MAX_GAP = 1 << 22
 """An IMU sample this far from the filter's time starts it afresh; a measurement is dropped."""
 
 # Start-up.
-LEVELLING_TIME = 0.1  # s of accelerometer samples that give the tilt
+LEVELLING_TIME = 0.098  # s of accelerometer samples that give the tilt
 ATTITUDE_SHELF_LIFE = 0.5  # s for which a measured attitude serves as the starting one
 LOCATING_RANGES = 50  # ranges that find a position
 LOCATED_SIGMA = 1.0  # m, of the position that they find

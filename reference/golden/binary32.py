@@ -1,0 +1,148 @@
+"""The covariance unit's numbers, to the rules of `rbpf.spec.floating`.
+
+A product of two binary32 numbers is exact in float64, and a sum rounds there without harm, so each
+operation is done in float64 and then rounded once.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rbpf.spec import tables
+from rbpf.spec.floating import HUGE, LEAST_SQUARE, NEWTON_STEPS, TINY
+from rbpf.spec.formats import WORD_BITS, Format
+
+_SINGLE = struct.Struct("<f")
+
+
+def _rounded(exact: Any) -> Any:
+    if isinstance(exact, np.ndarray):
+        size = np.abs(exact)
+        if size.max() > HUGE:
+            exact = exact.clip(-HUGE, HUGE)
+        return (exact * (size >= TINY)).astype(np.float32).astype(np.float64)
+    if -TINY < exact < TINY:
+        return 0.0
+    return _SINGLE.unpack(_SINGLE.pack(max(-HUGE, min(exact, HUGE))))[0]
+
+
+def _value(number: F32 | float) -> Any:
+    return number.value if isinstance(number, F32) else _rounded(number)
+
+
+class F32:
+    """A number or an array of them. `value` must be representable; `of` rounds one that is not."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    @staticmethod
+    def of(value: Any) -> F32:
+        return F32(_rounded(value if np.isscalar(value) else np.asarray(value, float)))
+
+    @staticmethod
+    def stack(parts: Iterable[F32 | float]) -> F32:
+        return F32(np.array([_value(part) for part in parts]))
+
+    @staticmethod
+    def from_word(word: int) -> F32:
+        number = _SINGLE.unpack(word.to_bytes(4, "little"))[0]
+        return F32.of(number if math.isfinite(number) else -HUGE if word >> 31 else HUGE)
+
+    @staticmethod
+    def from_fixed(words: Any, number: Format) -> F32:
+        return F32.of(np.multiply(words, number.step))
+
+    def to_fixed(self, number: Format) -> Any:
+        """A whole number, or a flat list of them."""
+        spare = WORD_BITS - number.width - (not number.signed)
+        unit, half = 2.0 ** (number.fraction + spare), 1 << spare >> 1
+        least, most = number.least, number.most
+        if not isinstance(self.value, np.ndarray):
+            return max(least, min(int(self.value * unit) + half >> spare, most))
+        words = (int(x * unit) + half >> spare for x in self.value.ravel().tolist())
+        return [max(least, min(word, most)) for word in words]
+
+    def __getitem__(self, index: Any) -> F32:
+        return F32(self.value[index])
+
+    def __setitem__(self, index: Any, part: F32 | float) -> None:
+        self.value[index] = _value(part)
+
+    def __iter__(self) -> Iterator[F32]:
+        return map(F32, self.value)
+
+    @property
+    def T(self) -> F32:
+        return F32(self.value.T)
+
+    def __neg__(self) -> F32:
+        return F32(-self.value)
+
+    def __add__(self, other: F32 | float) -> F32:
+        return F32(_rounded(self.value + _value(other)))
+
+    def __sub__(self, other: F32 | float) -> F32:
+        return F32(_rounded(self.value - _value(other)))
+
+    def __rsub__(self, other: float) -> F32:
+        return F32(_rounded(_value(other) - self.value))
+
+    def __mul__(self, other: F32 | float) -> F32:
+        return F32(_rounded(self.value * _value(other)))
+
+    def __lt__(self, other: F32 | float) -> bool:
+        return bool((self - other).value < 0)
+
+    def __gt__(self, other: F32 | float) -> bool:
+        return bool((self - other).value > 0)
+
+
+ZERO = F32(0.0)
+
+
+def larger(a: F32, b: F32 | float) -> F32:
+    return F32(_value(b)) if a < b else a
+
+
+def smaller(a: F32, b: F32 | float) -> F32:
+    return a if a < b else F32(_value(b))
+
+
+def span(number: F32, limits: tuple[float, float]) -> float:
+    """The power of two above |number|, within limits."""
+    above = 2.0 ** math.frexp(number.value)[1] if number.value else 0.0
+    return max(limits[0], min(above, limits[1]))
+
+
+def inverse_root(x: F32) -> F32:
+    x = larger(x, LEAST_SQUARE)
+    fraction, exponent = math.frexp(x.value)
+    pairs, odd = divmod(exponent - 1, 2)
+    size = 1 << tables.SEED_INDEX_BITS - 1
+    entry = tables.root_seeds()[odd * size + int((2 * fraction - 1) * size)]
+    y, half = F32(math.ldexp(1 + entry / (1 << tables.SEED_BITS), -pairs - 1)), x * 0.5
+    for _ in range(NEWTON_STEPS):
+        y = y * (1.5 - half * y * y)
+    return y
+
+
+def root(x: F32) -> F32:
+    return larger(x, LEAST_SQUARE) * inverse_root(x)
+
+
+def squared(x: F32) -> F32:
+    return x * x
+
+
+def total(terms: F32) -> F32:
+    """The sum along the first axis, from the first term on."""
+    first, *rest = terms
+    return sum(rest, first)

@@ -1,0 +1,68 @@
+"""The shared covariance in binary32."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .binary32 import F32, inverse_root, squared, total
+from .matrices import LAST, NEXT, THIS, cyclic
+
+NAMES = ("attitude", "velocity", "position", "gyro_bias", "accel_bias")
+BLOCKS = {name: slice(3 * n, 3 * n + 3) for n, name in enumerate(NAMES)}
+_UPPER = np.triu(np.ones((15, 15), bool))
+# For each of the first nine rows of a change of variables, the columns of its three terms.
+_TURNED = np.repeat([0, 3, 6], 3) + THIS[:, None]
+_SHEARED = np.array(
+    [[*(9 + THIS), *NEXT, *(3 + THIS)], [*THIS, *LAST, *THIS], [*THIS, *(12 + THIS), *THIS]]
+)
+
+
+class Covariance:
+    """All fifteen states are kept. Those that a model lacks stay zero."""
+
+    def __init__(self, inertial: bool) -> None:
+        self.matrix = F32(np.zeros((15, 15)))
+        self.present = np.repeat([inertial, True, True, inertial, inertial], 3)
+        self._kept = np.outer(self.present, self.present)
+
+    def set(self, matrix: F32) -> None:
+        """From a matrix's upper triangle."""
+        self.matrix = F32(np.where(_UPPER, matrix.value, matrix.value.T) * self._kept)
+
+    def block(self, name: str) -> F32:
+        return self.matrix[BLOCKS[name], BLOCKS[name]]
+
+    def columns(self, name: str) -> F32:
+        return self.matrix[:, BLOCKS[name]]
+
+    def forget(self, name: str, variances: F32) -> None:
+        matrix, part = F32(self.matrix.value.copy()), BLOCKS[name]
+        matrix[part] = matrix[:, part] = 0
+        matrix[part, part] = variances
+        self.set(matrix)
+
+    def inflate(self, variances: F32) -> None:
+        """Add one variance to each block's diagonal."""
+        self.set(self.matrix + F32(np.diag(variances.value.repeat(3))))
+
+    def shear(self, dt: F32, kick: F32) -> None:
+        step, gained = dt.value, kick.value
+        values = [
+            [-step] * 3 + [*gained[LAST]] + [step] * 3,
+            [0] * 3 + [*-gained[NEXT]] + [0] * 3,
+            [0] * 3 + [-step] * 3 + [0] * 3,
+        ]
+        self._change(_SHEARED, F32(np.array(values)))
+
+    def turn(self, h: F32) -> None:
+        """Into the body frame that the quaternion (1, h) leads to."""
+        g = h * (squared(inverse_root(total(squared(h)) + 1)) * 2)
+        hg = h * g
+        back = cyclic(-hg[NEXT] - hg[LAST], g[LAST] + h * g[NEXT], h * g[LAST] - g[NEXT])
+        self._change(_TURNED, F32(np.tile(back.value.T, 3)))
+
+    def _change(self, columns: NDArray[np.int64], values: F32) -> None:
+        matrix = self.matrix
+        for _ in range(2):
+            rows = sum(matrix[columns] * values[:, :, None], matrix[:9])
+            matrix = F32(np.concatenate([rows.value, matrix.value[9:]]).T)
+        self.set(matrix)

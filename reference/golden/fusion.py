@@ -1,0 +1,154 @@
+"""A measurement's coefficients, and its change to the covariance."""
+
+import numpy as np
+
+from rbpf.spec import floating, formats, tuning
+from rbpf.spec.formats import WORD_BITS, Format
+from rbpf.spec.lane import BOOST_BITS, INNOVATION_BITS, MOMENT, ROOT_BITS, SIGMA_BITS, WHOLE_WINDOW
+
+from .binary32 import F32, ZERO, inverse_root, larger, root, smaller, span, squared, total
+from .covariance import BLOCKS
+from .machine import Machine, log2
+from .matrices import EYE, LAST, NEXT, apply, body_to_world, cholesky, cyclic, outer, solve, trace
+from .start import measured_attitude
+
+ANGLE_SPAN = 4.0
+_PROBE = Format(WORD_BITS, WORD_BITS - 1)
+
+
+def aim_angle(machine: Machine, q: F32, in_body: bool) -> None:
+    v = q[1:] if in_body else -q[1:]
+    gain = cyclic(-q[0], -v[LAST], v[NEXT])
+    machine.stage(
+        gain=gain, scale=q[0], column=q[1:], reach=machine.reach(machine.formats.mantissa)
+    )
+
+
+class Fusion:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._covariance = machine, machine.covariance
+        self._whole = machine.reach(machine.formats.mantissa)
+        self._noise = self._per_sigma = ZERO
+        self._fix_span = self._length = 1.0
+        self._kalman = self._learned = ZERO
+        self._split = F32(np.zeros(15))
+        self._spans: dict[str, float] = {}
+
+    def _variance(self, sensor: str) -> F32:
+        return squared(self._machine.settings[f"{sensor}.sigma"])
+
+    def _gate(self, sensor: str) -> F32:
+        return self._machine.settings[f"{sensor}.gate"] * 4.0**-SIGMA_BITS
+
+    # Fixes
+
+    def _size_up(self, sensor: str) -> F32:
+        predicted = trace(self._covariance.block(sensor))
+        self._noise = larger(self._variance(sensor), predicted * tuning.VARIANCE_FLOOR)
+        widest = root(predicted + self._noise) * floating.FIX_SIGMAS
+        self._fix_span = span(widest, floating.FIX_SPANS[sensor])
+        return widest
+
+    def aim_position(self) -> None:
+        self._length = span(self._size_up("position"), floating.LENGTH_SPANS)
+        fix = self._machine.measured(formats.POSITION)
+        self._machine.stage(origin=fix, window=log2(self._length), scale=-1, reach=self._whole)
+
+    def aim_attitude(self) -> None:
+        self._size_up("attitude")
+        self._length = ANGLE_SPAN
+        aim_angle(self._machine, measured_attitude(self._machine), in_body=True)
+
+    def whiten(self, sensor: str) -> None:
+        factor = cholesky(self._covariance.block(sensor) + EYE * self._noise, self._noise)
+        self._machine.stage(
+            gain=solve(*factor, EYE) * (self._fix_span / 2 ** (BOOST_BITS + SIGMA_BITS)),
+            window=WHOLE_WINDOW + log2(self._fix_span / self._length),
+            level=self._gate(sensor),
+        )
+        self._kalman, self._learned = solve(*factor, self._covariance.columns(sensor).T).T, EYE
+
+    # Ranges
+
+    def aim_range(self) -> None:
+        measured = self._machine.measured(formats.POSITION, 4)
+        distance = larger(measured[3], 0)
+        variance = trace(self._covariance.block("position")) + self._variance("range")
+        per_doubt = inverse_root(variance)
+        length = larger(larger(distance, variance * per_doubt), tuning.LEAST_RANGE)
+        doubled = smaller(length, tuning.MOST_RANGE) * 2
+        inverse = squared(inverse_root(doubled))
+        window = span(doubled, floating.LENGTH_SPANS)
+        zoom = span(doubled * per_doubt, (4, 2 * tuning.MOST_RANGE_ZOOM)) / 2
+        self._per_sigma = inverse * zoom
+        self._machine.stage(
+            origin=measured[:3],
+            window=log2(window),
+            scale=inverse * window,
+            gain=EYE,
+            reach=self._whole,
+            level=squared(distance * inverse),
+            zoom=log2(zoom) - 1,
+        )
+
+    def aim_spread(self) -> None:
+        per_variance = squared(self._per_sigma)
+        lower, _ = cholesky(self._covariance.block("position") * per_variance, floating.LEAST_PIVOT)
+        noise = larger(self._variance("range") * per_variance, tuning.VARIANCE_FLOOR)
+        self._machine.stage(gain=lower.T, window=WHOLE_WINDOW, level=noise)
+        self._kalman = self._covariance.columns("position") * self._per_sigma
+
+    def aim_range_gate(self) -> None:
+        self._machine.stage(column=[2.0 ** (1 - BOOST_BITS), 0, 0], level=self._gate("range"))
+
+    def learn_range(self) -> None:
+        scale = 4.0 ** (ROOT_BITS + 1) * floating.LEARNED_SHARE
+        moments = self._machine.means(MOMENT, 4, 6) * scale
+        self._learned = cyclic(moments[:3], moments[3 + LAST], moments[3 + NEXT])
+
+    # Corrections
+
+    def update(self) -> None:
+        machine, covariance = self._machine, self._covariance
+        for name in BLOCKS.keys() & machine.formats.particle.keys():
+            most = 2.0 ** machine.reach(machine.formats.of(name))
+            limits = floating.TURN_SPANS if name == "attitude" else (most / 2**31, most)
+            widest = root(trace(covariance.block(name))) * floating.CORRECTION_SIGMAS
+            self._spans[name] = span(widest, limits)
+
+        kalman = self._kalman.T
+        weighted = total(kalman[:, None] * self._learned[:, :, None])
+        covariance.set(sum(-weighted[:, :, None] * kalman[:, None], covariance.matrix))
+        if machine.config.inertial:
+            up = body_to_world(machine.leader)[2]
+            reach = apply(covariance.columns("attitude"), up)
+            cap = squared(machine.settings["filter.heading_cap"])
+            variance = larger(total(reach[:3] * up), cap)
+            share = root(smaller(variance - cap, cap)) * squared(inverse_root(variance))
+            self._split = reach * share
+            covariance.set(covariance.matrix - outer(self._split, self._split))
+
+    def aim(self, name: str) -> None:
+        machine, size, part = self._machine, self._spans[name], BLOCKS[name]
+        scale = 2.0 ** (INNOVATION_BITS - BOOST_BITS) / size
+        gain, column = self._kalman[part] * scale, self._split[part] * scale
+        machine.stage(gain=gain, column=column, window=WHOLE_WINDOW)
+        if name == "attitude":
+            machine.stage(reach=self._whole, turn=2 - log2(size))
+        else:
+            machine.stage(reach=machine.reach(machine.formats.of(name), size))
+
+    def follow_correction(self) -> None:
+        self._covariance.turn(self._machine.means(_PROBE, 1) * (self._spans["attitude"] / 2))
+
+    def conclude(self) -> None:
+        machine = self._machine
+        if machine.config.inertial:
+            machine.gyro_bias = machine.means(formats.GYRO_BIAS, 4)
+            machine.accel_bias = machine.means(formats.ACCEL_BIAS, 7)
+            machine.report("bgx bgy bgz", machine.gyro_bias)
+            machine.report("bax bay baz", machine.accel_bias)
+        weight = F32.of(machine.inputs.total / 2**machine.formats.weight.width)
+        size = weight * squared(inverse_root(machine.means(_PROBE, 0)[0]))
+        machine.report("ess", F32.stack([size]))
+        machine.verdicts["depleted"] = size < machine.config.particles / 2

@@ -1,0 +1,33 @@
+"""Narrowing of fixed-point numbers. Particles lie along the last axis of every array."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbpf.spec.formats import Format
+
+Integers = NDArray[np.int64]
+
+
+def cut(x: Any, bits: int) -> Any:
+    """Drop low bits, which rounds down; a negative count pads."""
+    return x >> bits if bits > 0 else x << -bits if bits else x
+
+
+def nearest(x: Any, bits: int) -> Any:
+    """Like `cut`, but rounding half up."""
+    return x + (1 << bits - 1) >> bits if bits > 0 else x << -bits
+
+
+def clamp(x: Integers, number: Format) -> Integers:
+    return np.minimum(np.maximum(x, number.least), number.most)
+
+
+def narrow(x: Integers, fraction: int, number: Format) -> Integers:
+    """Round numbers with `fraction` bits to a format, and saturate them."""
+    return clamp(nearest(x, fraction - number.fraction), number)
+
+
+def column(values: Any) -> Integers:
+    return np.array(values, np.int64)[:, None]

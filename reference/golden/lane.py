@@ -1,0 +1,199 @@
+"""What a sweep does to the particles, in integers."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbpf.spec import formats as port
+from rbpf.spec import lane
+from rbpf.spec.config import Config
+from rbpf.spec.formats import WORD_BITS, Format
+from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.tables import INDEX_BITS, NORMAL
+
+from .. import noise
+from .attitude import integrate, operand, rotate
+from .integers import Integers, clamp, column, cut, narrow, nearest
+from .weights import Weigher
+
+Particles = dict[str, Integers]
+"""Each field, with its components along the first axis if it has several."""
+
+_CORRECTED = {
+    Op.CORRECT_VELOCITY: "velocity",
+    Op.CORRECT_POSITION: "position",
+    Op.CORRECT_ATTITUDE: "attitude",
+    Op.CORRECT_GYRO_BIAS: "gyro_bias",
+    Op.CORRECT_ACCEL_BIAS: "accel_bias",
+}
+_RELATIVE = {
+    Op.OFFSET: ("position", port.POSITION),
+    Op.DEVIATE_POSITION: ("position", port.POSITION),
+    Op.DEVIATE_VELOCITY: ("velocity", port.VELOCITY),
+    Op.PREDICT: ("accel_bias", port.FORCE),
+}
+_GATING = (Op.WEIGH, Op.WEIGH_RANGE)
+_TURNING = (Op.PREDICT, Op.FAN, Op.SCATTER, Op.CORRECT_ATTITUDE)
+
+
+@dataclass(frozen=True)
+class Order:
+    op: Op
+    coefficients: dict[str, Any]
+    leader: list[int]
+    epoch: int
+
+
+class Swept(NamedTuple):
+    particles: Particles
+    probe: Integers
+    penalty: Integers
+    accepted: Integers
+    saturated: Integers
+
+
+def blank(config: Config, count: int) -> Particles:
+    fields = lane_formats(config).particle.items()
+    return {name: np.zeros((n, count) if n > 1 else count, np.int64) for name, (_, n) in fields}
+
+
+class Lane:
+    def __init__(self, config: Config) -> None:
+        self._config, self._formats = config, lane_formats(config)
+        self._weigher = Weigher(config)
+
+    def sweep(self, order: Order, particles: Particles, index: Integers) -> Swept:
+        op, given, formats = order.op, order.coefficients, self._formats
+        new = self._placed(order, particles)
+        q = new["attitude"] = self._aligned(order, new["attitude"])
+        x = self._scaled(order, new)
+        t = self._gained(order, new, x, index)
+
+        frame = None
+        if op in (Op.PREDICT, Op.CORRECT_VELOCITY, Op.CORRECT_POSITION, Op.OFFSET):
+            frame = operand(formats, q)
+            if op is Op.OFFSET:
+                frame[0] = ~frame[0]
+        direct = op in _RELATIVE or op is Op.WEIGH_RANGE
+        increment = rotate(formats, frame, x if direct else t, given["reach"])
+        probe = clamp(increment, formats.mantissa)
+        if op in (Op.OFFSET, Op.ANGLE, *_GATING):
+            new["residual"] = probe
+        new["attitude"] = integrate(formats, q, t if op in _TURNING else None, given["turn"])
+
+        penalty = accepted = np.zeros_like(index)
+        level, ranging = given["level"], "root" in new
+        if op in _GATING:
+            innovation, penalty, accepted = self._weigher.gate(op, t, new["innovation"], level)
+            if ranging or op is Op.WEIGH:
+                new["innovation"] = innovation
+        elif op is Op.OFFSET and ranging:
+            new["innovation"] = self._weigher.residual(t, level, given["zoom"])
+        elif op is Op.SPREAD and ranging:
+            new["innovation"], new["root"] = self._weigher.whiten(t, new["innovation"], level)
+        return Swept(new, probe, penalty, accepted, self._move(order, new, increment))
+
+    def _placed(self, order: Order, particles: Particles) -> Particles:
+        op, given, formats = order.op, order.coefficients, self._formats
+        new = dict(particles)
+
+        def fill(name: str, values: list[int], number: Format) -> None:
+            value = cut(column(values), number.fraction - formats.of(name).fraction)
+            new[name] = value + np.zeros_like(new[name])
+
+        if op is Op.PLACE:
+            new |= {name: x * 0 for name, x in particles.items() if name not in lane.SCRATCH}
+        if op in (Op.PLACE, Op.PLACE_POSITION):
+            fill("position", given["origin"], port.POSITION)
+        if op in (Op.PLACE, Op.PLACE_ATTITUDE):
+            fill("attitude", [given["scale"], *given["column"]], formats.factor)
+            new["cost"] = new["cost"] * 0
+        return new
+
+    def _aligned(self, order: Order, q: Integers) -> Integers:
+        given, formats, coarse = order.coefficients, self._formats, lane.ALIGNMENT.fraction
+        target = [given["scale"], *given["column"]] if order.op is Op.ANGLE else order.leader
+        rough = np.array(target) >> formats.factor.fraction - coarse
+        agreement = rough @ (q >> formats.of("attitude").fraction - coarse)
+        return q ^ agreement >> 63  # the complement: minus q, to within one bit
+
+    def _scaled(self, order: Order, particles: Particles) -> Integers:
+        op, given, formats = order.op, order.coefficients, self._formats
+        mantissa = formats.mantissa
+        if op in _RELATIVE:
+            name, word = _RELATIVE[op]
+            if name in particles:
+                field = cut(particles[name], formats.of(name).fraction - word.fraction)
+            else:
+                field = np.zeros_like(particles["residual"])
+            difference = field - column(given["origin"])
+        else:
+            difference = particles["residual"] << WORD_BITS - mantissa.width
+        x = narrow(difference, lane.WINDOW_BITS + given["window"], mantissa)
+        if op in (Op.PREDICT, Op.OFFSET):
+            factor = given["scale"]
+        elif op in _CORRECTED:
+            factor = particles["innovation"]
+        elif op is Op.WEIGH_RANGE and "root" in particles:
+            factor = particles["root"]
+        else:
+            return x
+        return narrow(x * factor, mantissa.fraction + formats.factor.fraction, mantissa)
+
+    def _gained(self, order: Order, particles: Particles, x: Integers, index: Integers) -> Integers:
+        op, given, formats = order.op, order.coefficients, self._formats
+        fine, inertial = formats.mantissa.fraction, self._config.inertial
+
+        def draws(bits: int) -> Integers:
+            normals = noise.normals(self._config.seed, order.epoch, index)
+            return cut(normals, NORMAL.fraction + bits - fine)
+
+        inputs = np.zeros((4, len(index)), np.int64)
+        if op is Op.ANGLE:  # half the quaternion, scalar last
+            inputs[[3, 0, 1, 2]] = operand(formats, particles["attitude"])
+        elif op is Op.PREDICT and inertial:
+            inputs[:3] = cut(particles["gyro_bias"], formats.of("gyro_bias").fraction - fine)
+        elif op in (Op.PREDICT, Op.SCATTER) and not inertial:
+            inputs[:3] = draws(lane.SIGMA_BITS)
+        elif op not in (Op.LAUNCH, Op.FAN, Op.WEIGH_RANGE):
+            inputs[:3] = x
+        if op in (Op.PREDICT, Op.LAUNCH):
+            inputs[3] = 1 << fine - 1
+        elif op is Op.FAN:
+            inputs[3] = noise.ramp(index) << fine - (INDEX_BITS - 1)
+        elif op is Op.WEIGH_RANGE:
+            inputs[3] = particles["innovation"]
+        elif op in _CORRECTED and any(given["column"]):
+            inputs[3] = draws(lane.INNOVATION_BITS)[0]
+
+        gain, last = given["gain"], given["column"]
+        matrix = np.array([[*gain[3 * row : 3 * row + 3], last[row]] for row in range(3)])
+        boost = lane.BOOST_BITS * (op in _GATING or op in _CORRECTED)
+        return narrow(matrix @ inputs, fine + formats.factor.fraction - boost, formats.mantissa)
+
+    def _move(self, order: Order, particles: Particles, increment: Integers) -> Integers:
+        op, given, formats = order.op, order.coefficients, self._formats
+        saturated = np.zeros(increment.shape[1], np.int64)
+
+        def grow(name: str, change: Integers) -> None:
+            nonlocal saturated
+            exact = particles[name] + change
+            particles[name] = clamp(exact, formats.of(name))
+            saturated = saturated | (exact != particles[name]).any(0)
+
+        if op is Op.PREDICT:
+            before = particles["velocity"]
+            grow("velocity", increment + column([0, 0, given["fall"]]))
+            speed = port.VELOCITY.with_width(formats.mantissa.width)
+            middle = narrow(
+                before + particles["velocity"], formats.of("velocity").fraction + 1, speed
+            )
+            fraction = speed.fraction + formats.factor.fraction + lane.STRIDE_BITS + given["stride"]
+            drop = fraction - formats.of("position").fraction
+            grow("position", nearest(middle * -given["scale"], drop))
+        elif op is Op.LAUNCH:
+            grow("velocity", increment)
+        elif op is not Op.CORRECT_ATTITUDE and _CORRECTED.get(op) in particles:
+            grow(_CORRECTED[op], increment)
+        return saturated

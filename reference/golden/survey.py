@@ -1,0 +1,56 @@
+"""The sigmas: the shared covariance on the world's axes, plus the particles' spread."""
+
+from rbpf.spec import floating, formats
+from rbpf.spec.lane import MOMENT, WINDOW_BITS
+
+from .binary32 import F32, ZERO, root, span, total
+from .fusion import ANGLE_SPAN, aim_angle
+from .machine import Machine, log2
+from .matrices import apply, body_to_world
+
+_FIELDS = {
+    "attitude": "sigma_rx sigma_ry sigma_rz",
+    "velocity": "sigma_vx sigma_vy sigma_vz",
+    "position": "sigma_x sigma_y sigma_z",
+}
+_WINDOWS = {
+    "velocity": (floating.SPEED_SPANS, formats.VELOCITY),
+    "position": (floating.LENGTH_SPANS, formats.POSITION),
+}
+
+
+class Survey:
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        self._age = self._body = ZERO
+        self._origins: dict[str, F32] = {}
+        self._spans = {"attitude": ANGLE_SPAN}
+        self.forget()
+
+    def forget(self) -> None:
+        self._extents = dict.fromkeys(_FIELDS, ZERO)
+
+    def grow_older(self, dt: F32) -> None:
+        self._age += dt
+        fresh = self._age < self._machine.settings["filter.sigma_period"]
+        self._machine.verdicts["sigmas_due"] = not fresh
+
+    def begin(self) -> None:
+        machine, q = self._machine, self._machine.means(formats.ATTITUDE, 0, 4)
+        self._age, self._body = ZERO, body_to_world(q)
+        self._origins["velocity"] = machine.means(formats.POSITION, 4)
+        self._origins["position"] = machine.means(formats.POSITION, 7)
+        aim_angle(machine, q, in_body=False)
+
+    def aim(self, name: str) -> None:
+        limits, word = _WINDOWS[name]
+        self._spans[name] = span(self._extents[name] * floating.SURVEY_SIGMAS, limits)
+        window = log2(self._spans[name]) + word.fraction - WINDOW_BITS
+        self._machine.stage(origin=self._origins[name], window=window)
+
+    def report(self, name: str) -> None:
+        machine, block = self._machine, self._machine.covariance.block(name)
+        shared = F32.stack(total(apply(block, axis) * axis) for axis in self._body)
+        sigmas = F32.stack(map(root, shared + machine.means(MOMENT, 4) * self._spans[name] ** 2))
+        machine.report(_FIELDS[name], sigmas)
+        self._extents[name] = total(sigmas)
