@@ -27,7 +27,7 @@ SURVEY_SIGMAS = 64.0
 RATE_SIGMAS = 4.0
 """Each span is the power of two above so many sigmas."""
 LEARNED_SHARE = 1 - 2.0**-10
-"""Of a range's information. The rest covers the lanes' rounding, so that variances stay positive."""
+"""Of a range's information. The rest covers rounding, so that variances stay positive."""
 BOUND_SHIFT = 25
 """The bits of an IMU word from this one up choose the exponent of a step."""
 STEP_SPANS = (2.0**7, 2.0**15)  # µs

@@ -1,0 +1,203 @@
+"""Fixed-point values that know their binary point, and when in a pipeline they are valid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from amaranth import Cat, Const, Mux, Value
+
+from rbpf.spec.formats import Format
+
+from .ports import shape
+
+
+class Clocked(Protocol):
+    fold: int
+
+    def capture(self, value: Value, cycle: int, name: str) -> Value: ...
+
+
+class Fixed:
+    """`value` counts units of 2**-`fraction`, from `cycle` of its pipeline on.
+
+    Operators widen and never overflow; only `round`, `cut` and `saturate` lose anything. They are
+    combinational, and delay the earlier operand to meet the later. `a * b` is a `Sum`, which
+    `Pipeline.sums` turns into hardware. A `cycle` of None marks a value that never moves.
+    """
+
+    def __init__(
+        self,
+        value: Value,
+        fraction: int = 0,
+        pipe: Clocked | None = None,
+        cycle: int | None = None,
+        name: str = "term",
+    ) -> None:
+        self.value, self.fraction = value, fraction
+        self.pipe, self.cycle, self.name = pipe, cycle, name
+        self._delayed: dict[int, Fixed] = {}
+
+    @staticmethod
+    def constant(number: float, fraction: int = 0) -> Fixed:
+        return Fixed(Const(round(number * 2**fraction)), fraction)
+
+    def _with(self, value: Value, fraction: int) -> Fixed:
+        return Fixed(value, fraction, self.pipe, self.cycle, self.name)
+
+    # Time
+
+    def at(self, cycle: int | None) -> Fixed:
+        """This value at a later cycle. Each register on the way holds it for up to `fold`."""
+        if self.pipe is None or self.cycle is None or cycle is None or cycle == self.cycle:
+            return self
+        assert cycle > self.cycle
+        if cycle not in self._delayed:
+            before = self.at(cycle - 1 - (cycle - self.cycle - 1) % self.pipe.fold)
+            held = self.pipe.capture(before.value, cycle - 1, f"{self.name}_at{cycle}")
+            self._delayed[cycle] = Fixed(held, self.fraction, self.pipe, cycle, self.name)
+        return self._delayed[cycle]
+
+    def register(self, name: str) -> Fixed:
+        """End a combinational path here."""
+        if self.pipe is None or self.cycle is None:
+            return self
+        held = self.pipe.capture(self.value, self.cycle, name)
+        return Fixed(held, self.fraction, self.pipe, self.cycle + 1, name)
+
+    # Format
+
+    def scaled(self, bits: int) -> Fixed:
+        """Times 2**bits, by moving the binary point."""
+        return self._with(self.value, self.fraction - bits)
+
+    def cut(self, fraction: int) -> Fixed:
+        """Pad or drop low bits, which rounds down."""
+        return self._with(self.value.shift_right(self.fraction - fraction), fraction)
+
+    def round(self, fraction: int) -> Fixed:
+        if fraction >= self.fraction:
+            return self.cut(fraction)
+        return self._with((self.cut(fraction + 1).value + 1).shift_right(1), fraction)
+
+    def overflows(self, number: Format) -> Fixed:
+        bits = self.cut(number.fraction).value
+        if bits.shape().signed and number.signed:
+            top = bits[min(number.width, len(bits)) - 1 :]
+            return self._with(top.any() & ~top.all(), 0)
+        beyond = bits.as_unsigned().shift_right(number.width - number.signed).any()
+        return self._with(beyond | self.negative().value, 0)
+
+    def saturate(self, number: Format) -> Fixed:
+        """Cut to a format's fraction, and clamp to its range."""
+        kept = shape(number)
+        end = Mux(self.negative().value, Const(number.least, kept), Const(number.most, kept))
+        return self._with(
+            Mux(self.overflows(number).value, end, self.fit(number).value), number.fraction
+        )
+
+    def fit(self, number: Format) -> Fixed:
+        """Cut to a format whose range is known to hold the value."""
+        bits = self.cut(number.fraction).value
+        spare = self.negative().value.replicate(max(number.width - len(bits), 0))
+        bits = Cat(bits, spare)[: number.width]
+        return self._with(bits.as_signed() if number.signed else bits, number.fraction)
+
+    # Arithmetic
+
+    def negative(self) -> Fixed:
+        return self._with(self.value[-1] if self.value.shape().signed else Const(0), 0)
+
+    def __add__(self, other: Fixed) -> Fixed:
+        return combine(lambda a, b: a + b, self, other)
+
+    def __sub__(self, other: Fixed) -> Fixed:
+        return combine(lambda a, b: a - b, self, other)
+
+    def __mul__(self, other: Fixed) -> Sum:
+        return Sum((Product(self, other),))
+
+    def __lt__(self, other: Fixed) -> Fixed:
+        return (self - other).negative()
+
+    def __rshift__(self, amount: Fixed) -> Fixed:
+        """Shift within the present fraction bits, rounding down."""
+        return logic(lambda a, b: a >> b, self, amount, fraction=self.fraction)
+
+    def __lshift__(self, amount: Fixed) -> Fixed:
+        return logic(lambda a, b: a << b, self, amount, fraction=self.fraction)
+
+
+ZERO = Fixed(Const(0))
+ONE = Fixed(Const(1))
+Vector = list[Fixed]
+
+
+def latest(values: Iterable[Fixed]) -> int | None:
+    return max((value.cycle for value in values if value.cycle is not None), default=None)
+
+
+def logic(function: Callable[..., Value], *operands: Fixed, fraction: int = 0) -> Fixed:
+    """Apply any function of raw bits to values brought to the same cycle."""
+    cycle = latest(operands)
+    last = next((operand for operand in operands if operand.cycle == cycle), operands[0])
+    value = function(*(operand.at(cycle).value for operand in operands))
+    return Fixed(value, fraction, last.pipe, cycle, last.name)
+
+
+def combine(function: Callable[..., Value], *operands: Fixed) -> Fixed:
+    """Like `logic`, for numbers, which are brought to the same binary point too."""
+    fraction, cycle = max(operand.fraction for operand in operands), latest(operands)
+    aligned = (operand.at(cycle).cut(fraction) for operand in operands)
+    return logic(function, *aligned, fraction=fraction)
+
+
+def select(*cases: tuple[Fixed, Fixed], otherwise: Fixed = ZERO) -> Fixed:
+    """The value of the first (condition, value) pair whose condition holds."""
+    cycle = latest([otherwise, *(part for case in cases for part in case)])
+    fraction = max(otherwise.fraction, *(value.fraction for _, value in cases))
+    chosen = otherwise.at(cycle).cut(fraction)
+    for condition, value in reversed(cases):
+        chosen = logic(Mux, condition, value.at(cycle).cut(fraction), chosen, fraction=fraction)
+    return chosen
+
+
+def registered(name: str, vector: Iterable[Fixed]) -> Vector:
+    return [component.register(f"{name}{axis}") for axis, component in enumerate(vector)]
+
+
+@dataclass(frozen=True)
+class Product:
+    left: Fixed
+    right: Fixed
+    negative: bool = False
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Products and one plain addend, not yet built."""
+
+    products: tuple[Product, ...]
+    addend: Fixed = ZERO
+
+    def __add__(self, other: Sum | Fixed) -> Sum:
+        if isinstance(other, Fixed):
+            return Sum(self.products, other if self.addend is ZERO else self.addend + other)
+        assert other.addend is ZERO
+        return Sum(self.products + other.products, self.addend)
+
+    def __neg__(self) -> Sum:
+        assert self.addend is ZERO
+        return Sum(tuple(Product(p.left, p.right, not p.negative) for p in self.products))
+
+    def __sub__(self, other: Sum) -> Sum:
+        return self + -other
+
+
+def dot(a: Vector, b: Vector) -> Sum:
+    return Sum(tuple(Product(x, y) for x, y in zip(a, b, strict=True)))
+
+
+def cross(a: Vector, b: Vector) -> list[Sum]:
+    return [a[j] * b[k] - a[k] * b[j] for j, k in ((1, 2), (2, 0), (0, 1))]

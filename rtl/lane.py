@@ -1,0 +1,269 @@
+# amaranth: UnusedElaboratable=no
+"""The datapath that particles stream through."""
+
+from functools import reduce
+from operator import or_
+
+from amaranth import Cat, Const, Mux
+from amaranth.lib import data
+from amaranth.lib.wiring import In
+
+from rbpf.spec import formats as port
+from rbpf.spec import lane
+from rbpf.spec.config import Config
+from rbpf.spec.formats import WORD_BITS, Format
+from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.tables import COST, INDEX_BITS, NORMAL
+
+from . import layouts
+from .fixed import ONE, ZERO, Fixed, Vector, dot, logic, registered, select
+from .integrator import QuaternionIntegrator
+from .noise import NoiseSource
+from .order import Order
+from .pipeline import Feed, Pipeline, Pipelined
+from .ports import shape
+from .rotator import Rotator
+from .weigher import Weigher
+
+CORRECTIONS = {
+    "velocity": Op.CORRECT_VELOCITY,
+    "position": Op.CORRECT_POSITION,
+    "attitude": Op.CORRECT_ATTITUDE,
+    "gyro_bias": Op.CORRECT_GYRO_BIAS,
+    "accel_bias": Op.CORRECT_ACCEL_BIAS,
+}
+
+
+def _choose(*cases: tuple[Fixed, Vector], otherwise: Vector | None = None) -> Vector:
+    """`select`, for vectors."""
+    return [
+        select(*((when, v[n]) for when, v in cases), otherwise=otherwise[n] if otherwise else ZERO)
+        for n in range(len(cases[0][1]))
+    ]
+
+
+def _word(value: Fixed, number: Format) -> Fixed:
+    """The whole number that stands for a value in a port's format."""
+    return value.fit(number).scaled(number.fraction)
+
+
+class KalmanLane(Pipelined):
+    """Applies one step of a particle's Kalman filter. `order` says which, and with what.
+
+    Every step is some part of one formula, so that all steps share the multipliers::
+
+        x = scale · (field − origin)
+        t = gain · x + column · n
+        attitude turns by t;  a field grows by R(attitude) · t;  the weigher prices |t|²
+
+    The payload of `i` is a `particle` and its `index`. That of `o` is the new `particle`, the
+    `penalty` on its weight, whether the gate `accepted` it, whether a field `saturated`, and a
+    `probe` of the rotated vector for the estimator.
+    """
+
+    order: data.View
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._formats = config, lane_formats(config)
+        takes = data.StructLayout({"particle": layouts.particle(config), "index": INDEX_BITS})
+        gives = data.StructLayout(
+            {
+                "particle": layouts.particle(config),
+                "probe": layouts.vector(self._formats.mantissa),
+                "penalty": shape(COST),
+                "accepted": 1,
+                "saturated": 1,
+            }
+        )
+        super().__init__(takes, gives, config.fold, {"order": In(layouts.order(config))})
+
+    def datapath(self, pipe: Pipeline) -> Feed:
+        self._order = Order(pipe.m, self._config, self.order)
+        self._is = self._order.is_one_of
+        out = self.o.payload
+        fields = self._fields = self._placed(pipe)
+        fields["attitude"] = self._aligned(pipe, fields["attitude"])
+
+        x = self._scaled(pipe, self._difference())
+        t = self._gained(pipe, x, pipe.take(self.i.payload.index, "index"))
+        direct = (Op.PREDICT, Op.OFFSET, Op.WEIGH_RANGE, Op.DEVIATE_VELOCITY, Op.DEVIATE_POSITION)
+        increment = self._rotated(pipe, _choose((self._is(*direct), x), otherwise=t))
+        probe = [u.saturate(Format(self._formats.mantissa.width)) for u in increment]
+        probe = [u.scaled(-self._formats.mantissa.fraction) for u in registered("probe", probe)]
+
+        keeps = self._is(Op.OFFSET, Op.ANGLE, Op.WEIGH, Op.WEIGH_RANGE)
+        fields["residual"] = _choose((keeps, probe), otherwise=fields["residual"])
+        fields["attitude"] = self._turned(pipe, t)
+        verdict = self._weigh(pipe, t)
+        saturated = self._move(pipe, increment)
+        particle = [
+            (out.particle[name], value if len(value) > 1 else value[0])
+            for name, value in fields.items()
+        ]
+        return [*particle, *verdict, (out.probe, probe), (out.saturated, saturated)]
+
+    def _placed(self, pipe: Pipeline) -> dict[str, Vector]:
+        """The particle that comes in, or the one that the order puts in its place."""
+        order, given = self._order, self.i.payload.particle
+        placements = {
+            "attitude": ([Op.PLACE_ATTITUDE], order.attitude),
+            "position": ([Op.PLACE_POSITION], order.vector("origin")),
+            "cost": ([Op.PLACE_ATTITUDE], [ZERO]),
+        }
+        fields = {}
+        for name, (number, count) in self._formats.particle.items():
+            components = given[name] if count > 1 else [given[name]]
+            fields[name] = pipe.take_vector(components, name, number.fraction)
+            if name not in lane.SCRATCH:
+                ops, value = placements.get(name, ([], [ZERO] * count))
+                placed = (self._is(Op.PLACE, *ops), [x.fit(number) for x in value])
+                fields[name] = registered(name, _choose(placed, otherwise=fields[name]))
+        return fields
+
+    def _aligned(self, pipe: Pipeline, q: Vector) -> Vector:
+        """q or −q, whichever is nearer the leader, so that quaternions can be averaged.
+
+        For ANGLE it is whichever is nearer the order's attitude, so that the angle is the short one.
+        """
+        target = _choose((self._is(Op.ANGLE), self._order.attitude), otherwise=self._order.leader)
+        coarse = [[x.fit(lane.ALIGNMENT) for x in v] for v in (q, target)]
+        exact = Format(2 * lane.ALIGNMENT.width + 2, 2 * lane.ALIGNMENT.fraction)
+        (agreement,) = pipe.sums("agreement", [dot(*coarse)], exact, in_logic=True)
+        flip = agreement.negative()
+        flipped = (logic(lambda f, a: Mux(f, ~a, a), flip, x, fraction=x.fraction) for x in q)
+        return registered("aligned", flipped)
+
+    def _difference(self) -> Vector:
+        """A field less the origin, as a mantissa."""
+        fields, mantissa = self._fields, self._formats.mantissa
+        sources = [
+            (self._is(Op.OFFSET, Op.DEVIATE_POSITION), fields["position"], port.POSITION),
+            (self._is(Op.DEVIATE_VELOCITY), fields["velocity"], port.VELOCITY),
+            (self._is(Op.PREDICT), fields.get("accel_bias", [ZERO] * 3), port.FORCE),
+        ]
+        residual = [_word(x, mantissa.with_width(WORD_BITS)) for x in fields["residual"]]
+        cases = [(when, [_word(x, number) for x in v]) for when, v, number in sources]
+        source = registered("source", _choose(*cases, otherwise=residual))
+        relative = self._is(Op.OFFSET, Op.DEVIATE_POSITION, Op.DEVIATE_VELOCITY, Op.PREDICT)
+        origin = _choose(
+            (relative, [_word(x, port.POSITION) for x in self._order.vector("origin")])
+        )
+
+        difference = registered("difference", (a - b for a, b in zip(source, origin, strict=True)))
+        window = self._order.scalar("window")
+        fine = (x.scaled(-lane.WINDOW_BITS).cut(mantissa.fraction + 1) for x in difference)
+        windowed = registered("windowed", (x >> window for x in fine))
+        return registered("x", (x.round(mantissa.fraction).saturate(mantissa) for x in windowed))
+
+    def _scaled(self, pipe: Pipeline, x: Vector) -> Vector:
+        fields = self._fields
+        factors = [
+            (self._is(Op.PREDICT, Op.OFFSET), self._order.scalar("scale")),
+            (self._is(*CORRECTIONS.values()), fields["innovation"][0]),
+        ]
+        if "root" in fields:
+            factors.append((self._is(Op.WEIGH_RANGE), fields["root"][0]))
+        factor = select(*factors, otherwise=ONE).fit(self._formats.factor).register("factor")
+        return pipe.sums("scaled", [factor * component for component in x], self._formats.mantissa)
+
+    def _gained(self, pipe: Pipeline, x: Vector, index: Fixed) -> Vector:
+        """gain · x + column · n, where some steps put other vectors in the place of x."""
+        fields, order, formats = self._fields, self._order, self._formats
+        source = NoiseSource(self._config)
+        feed = [(source.i.payload.index, index), (source.i.payload.epoch, Fixed(self.order.epoch))]
+        draws = pipe.through("noise", source, feed).take_vector(
+            source.o.payload.draws, NORMAL.fraction
+        )
+        half_w, *half_v = (q.scaled(-1) for q in fields["attitude"])
+        if self._config.inertial:
+            disturbance = (self._is(Op.PREDICT), fields["gyro_bias"])
+        else:
+            noise = [draw.scaled(-lane.SIGMA_BITS) for draw in draws]
+            disturbance = (self._is(Op.PREDICT, Op.SCATTER), noise)
+        vector = _choose(
+            disturbance,
+            (self._is(Op.ANGLE), half_v),
+            (self._is(Op.LAUNCH, Op.FAN, Op.WEIGH_RANGE), [ZERO] * 3),
+            otherwise=x,
+        )
+        ramp = logic(lambda bits: bits[::-1].as_signed(), index, fraction=INDEX_BITS - 1)
+        n = select(
+            (self._is(Op.PREDICT, Op.LAUNCH), ONE.scaled(-1)),
+            (self._is(Op.FAN), ramp),
+            (self._is(Op.ANGLE), half_w),
+            (self._is(Op.WEIGH_RANGE), fields["innovation"][0].scaled(-1)),
+            (self._is(*CORRECTIONS.values()), draws[0].scaled(-lane.INNOVATION_BITS)),
+        )
+        operand = registered("gain_input", (u.fit(formats.mantissa) for u in [*vector, n]))
+
+        gain, column = order.vector("gain"), order.vector("column")
+        boosted = [u.scaled(lane.BOOST_BITS) for u in operand]
+        rows = [dot([*gain[3 * r : 3 * r + 3], column[r]], boosted) for r in range(3)]
+        boost = self._is(Op.WEIGH, Op.WEIGH_RANGE, *CORRECTIONS.values())
+        shift = logic(lambda on: Mux(on, 0, Const(lane.BOOST_BITS)), boost)
+        return pipe.sums("gained", rows, formats.mantissa, shift=shift)
+
+    def _rotated(self, pipe: Pipeline, vector: Vector) -> Vector:
+        """Into the world frame, or for OFFSET out of it; biases and probes are not rotated."""
+        rotator = Rotator(self._config)
+        given = rotator.i.payload
+        w, *v = (x.fit(self._formats.factor) for x in self._fields["attitude"])
+        minus_w = logic(lambda bits: ~bits, w, fraction=w.fraction)
+        forward = self._is(Op.PREDICT, Op.CORRECT_VELOCITY, Op.CORRECT_POSITION)
+        q = _choose((forward, [w, *v]), (self._is(Op.OFFSET), [minus_w, *v]))
+        reach = self._order.scalar("reach")
+        feed: Feed = [(given.attitude, q), (given.vector, vector), (given.reach, reach)]
+        return pipe.through("rotator", rotator, feed).take_vector(rotator.o.payload.vector)
+
+    def _turned(self, pipe: Pipeline, t: Vector) -> Vector:
+        integrator = QuaternionIntegrator(self._config)
+        given, q = integrator.i.payload, self._fields["attitude"]
+        turn = _choose((self._is(Op.PREDICT, Op.FAN, Op.SCATTER, Op.CORRECT_ATTITUDE), t))
+        shift = self._order.scalar("turn")
+        feed: Feed = [(given.attitude, q), (given.turn, turn), (given.shift, shift)]
+        turned = pipe.through("integrator", integrator, feed)
+        return turned.take_vector(integrator.o.payload.attitude, q[0].fraction)
+
+    def _weigh(self, pipe: Pipeline, t: Vector) -> Feed:
+        weigher, fields, out = Weigher(self._config), self._fields, self.o.payload
+        given, gives = weigher.i.payload, weigher.o.payload
+        pipe.m.d.comb += weigher.order.eq(self.order)
+        feed: Feed = [(given.vector, t), (given.innovation, fields["innovation"][0])]
+        weighed, fraction = pipe.through("weigher", weigher, feed), self._formats.factor.fraction
+        fields["innovation"] = [weighed.take(gives.innovation, fraction)]
+        if "root" in fields:
+            root = [weighed.take(gives.root, fraction)]
+            fields["root"] = _choose((self._is(Op.SPREAD), root), otherwise=fields["root"])
+        return [(out[name], weighed.take(gives[name])) for name in ("penalty", "accepted")]
+
+    def _move(self, pipe: Pipeline, increment: Vector) -> Fixed:
+        """Add the increment to the field that the order names. Returns whether one saturated."""
+        fields, formats, predicting = self._fields, self._formats, self._is(Op.PREDICT)
+        overflows = []
+
+        def share(name: str, *ops: Op) -> tuple[Fixed, Vector]:
+            fraction = formats.of(name).fraction
+            return self._is(CORRECTIONS[name], *ops), [u.scaled(-fraction) for u in increment]
+
+        def grow(name: str, change: Vector) -> None:
+            number, change = formats.of(name), registered(f"{name}_change", change)
+            grown = registered(name, (x + dx for x, dx in zip(fields[name], change, strict=True)))
+            overflows.extend(registered("overflow", (x.overflows(number) for x in grown)))
+            fields[name] = registered(name, (x.saturate(number) for x in grown))
+
+        before = fields["velocity"]
+        dvx, dvy, dvz = _choose(share("velocity", Op.PREDICT, Op.LAUNCH))
+        grow("velocity", [dvx, dvy, dvz + select((predicting, self._order.scalar("fall")))])
+        operand = port.VELOCITY.with_width(formats.mantissa.width)
+        middle = ((a + b).scaled(-1) for a, b in zip(before, fields["velocity"], strict=True))
+        middle = (x.round(operand.fraction).saturate(operand) for x in registered("middle", middle))
+        minus_dt = self._order.scalar("scale").scaled(-lane.STRIDE_BITS)
+        travel = [-(minus_dt * x) for x in registered("speed", middle)]
+        fraction = formats.of("position").fraction
+        number, stride = Format(fraction + 5, fraction), self._order.scalar("stride")
+        displacement = pipe.sums("displacement", travel, number, shift=stride)
+        grow("position", _choose((predicting, displacement), share("position")))
+        if self._config.inertial:
+            grow("gyro_bias", _choose(share("gyro_bias")))
+            grow("accel_bias", _choose(share("accel_bias")))
+        return logic(lambda *bits: reduce(or_, Cat(bits)), *overflows)

@@ -1,0 +1,62 @@
+# amaranth: UnusedElaboratable=no
+"""Turns the particles' costs into weights."""
+
+from amaranth import Mux, Signal
+from amaranth.lib import data
+
+from rbpf.spec import tables
+from rbpf.spec.config import Config
+from rbpf.spec.lane import lane_formats
+from rbpf.spec.tables import COST, COST_INDEX
+
+from . import layouts
+from .fixed import Fixed, logic, registered, select
+from .pipeline import Feed, Pipeline, Pipelined
+
+
+class WeightNormalizer(Pipelined):
+    """weight = exp(least − cost), where `least` is the lowest cost that the last sweep left.
+
+    A cost is a negative log-weight, so no weight underflows, and the heaviest is always full
+    scale, so their sum is never zero. The payload of `i` has a `cost` and a `penalty` for each
+    lane, and marks a sweep's `last` row. That of `o` has the new `cost`, the `weight` from before
+    the penalty, and which particles are heaviest, in `leads`. A sweep's last row must have left
+    before the next sweep's first comes.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._weights = tables.weights(config.widths.weight)
+        costs = layouts.vector(COST, config.lanes)
+        weights = layouts.vector(lane_formats(config).weight, config.lanes)
+        takes = {"cost": costs, "penalty": costs, "last": 1}
+        gives = {"cost": costs, "weight": weights, "leads": data.ArrayLayout(1, config.lanes)}
+        super().__init__(data.StructLayout(takes), data.StructLayout(gives), config.fold)
+
+    def datapath(self, pipe: Pipeline) -> Feed:
+        given, out, m = self.i.payload, self.o.payload, pipe.m
+        least, least_so_far = Signal(COST.width), Signal(COST.width, init=COST.most)
+        costs = pipe.take_vector(given.cost, "cost", COST.fraction)
+        penalties = pipe.take_vector(given.penalty, "penalty", COST.fraction)
+
+        base = Fixed(least, COST.fraction)
+        rebased = registered("rebased", ((cost - base).saturate(COST) for cost in costs))
+        weights = [
+            pipe.look_up(f"weight{lane}", self._weights, cost.saturate(COST_INDEX))
+            for lane, cost in enumerate(rebased)
+        ]
+        leads = [logic(lambda cost: cost == 0, cost) for cost in rebased]
+        charged = ((a + b).saturate(COST) for a, b in zip(rebased, penalties, strict=True))
+        costs = lowest = registered("charged", charged)
+
+        while len(lowest) > 1:
+            pairs = zip(lowest[::2], [*lowest[1::2], lowest[-1]], strict=False)
+            lowest = registered("lowest", (select((a < b, a), otherwise=b) for a, b in pairs))
+        (row,) = lowest
+        lower = Mux(row.value < least_so_far, row.value, least_so_far)
+        last = pipe.take(given.last, "last").at(row.cycle)
+        with m.If(pipe.occupied(row.cycle)):
+            m.d.sync += least_so_far.eq(Mux(last.value, COST.most, lower))
+            with m.If(last.value):
+                m.d.sync += least.eq(lower)
+        costs = [cost.at(row.cycle) for cost in costs]
+        return [(out.cost, costs), (out.weight, weights), (out.leads, leads)]

@@ -1,0 +1,175 @@
+# amaranth: UnusedElaboratable=no
+"""Pipelines that are written as formulas. Registers and latency follow from the formula."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from amaranth import Cat, Const, EnableInserter, Module, Signal, Value
+from amaranth.build import Platform
+from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from rbpf.spec.formats import Format
+
+from .fixed import Fixed, Product, Sum, Vector, latest
+from .products import SumOfProducts
+
+Feed = Sequence[tuple[Any, Fixed | Vector]]
+"""Pairs of a payload's field and what drives it."""
+
+
+def _pairs(feed: Feed) -> list[tuple[Value, Fixed]]:
+    pairs: list[tuple[Value, Fixed]] = []
+    for field, source in feed:
+        if isinstance(source, Fixed):
+            pairs.append((Value.cast(field), source))
+        else:
+            pairs += zip(field, source, strict=True)
+    return pairs
+
+
+class Pipeline:
+    """The registers of a datapath that takes one item in `fold` cycles.
+
+    Cycle 0 is the one in which an item is accepted. A value at a later cycle holds for `fold`.
+    """
+
+    def __init__(self, m: Module, fold: int) -> None:
+        self.m, self.fold = m, fold
+        self.phase = Signal(fold, init=1)
+        self.ticks: list[Value] = list(self.phase) if fold > 1 else [Const(1)]
+        self.accepted = Signal()
+        self._occupied: list[Value] = [self.accepted]
+
+    def occupied(self, cycle: int | None) -> Value:
+        """High when an item is at this cycle."""
+        assert cycle is not None
+        while len(self._occupied) <= cycle:
+            later = Signal(name=f"occupied_at{len(self._occupied)}")
+            self.m.d.sync += later.eq(self._occupied[-1])
+            self._occupied.append(later)
+        return self._occupied[cycle]
+
+    def capture(self, value: Value, cycle: int, name: str) -> Value:
+        held = Signal(value.shape(), name=name, reset_less=True)
+        with self.m.If(self.ticks[cycle % self.fold]):
+            self.m.d.sync += held.eq(value)
+        return held
+
+    def take(self, field: Any, name: str, fraction: int = 0) -> Fixed:
+        """A field of the input's payload."""
+        return Fixed(Value.cast(field), fraction, self, 0).register(name)
+
+    def take_vector(self, fields: Any, name: str, fraction: int = 0) -> Vector:
+        return [self.take(field, f"{name}{axis}", fraction) for axis, field in enumerate(fields)]
+
+    def sums(
+        self,
+        name: str,
+        sums: Sequence[Sum],
+        number: Format,
+        *,
+        shift: Fixed | None = None,
+        in_logic: bool = False,
+    ) -> Vector:
+        """Each sum, shifted right by `shift`, then rounded and saturated to `number`."""
+        operands = [x for s in sums for p in s.products for x in (p.left, p.right, s.addend)]
+        start = latest(operands)
+        assert start is not None
+        aligned = [
+            Sum(
+                tuple(Product(p.left.at(start), p.right.at(start), p.negative) for p in s.products),
+                s.addend.at(start),
+            )
+            for s in sums
+        ]
+        ticks = [self.ticks[(start + n) % self.fold] for n in range(self.fold)]
+        shift_bits = len(shift.value) if shift else 0
+        unit = SumOfProducts(aligned, number, ticks, shift_bits=shift_bits, in_logic=in_logic)
+        self.m.submodules[name] = unit
+        if shift:
+            self.m.d.comb += unit.shift.eq(shift.at(start + unit.shift_latency).value)
+        return [
+            Fixed(result, number.fraction, self, start + latency, f"{name}{n}")
+            for n, (result, latency) in enumerate(zip(unit.results, unit.latencies, strict=True))
+        ]
+
+    def look_up(self, name: str, table: Sequence[int], index: Fixed, fraction: int = 0) -> Fixed:
+        assert index.cycle is not None
+        rom = memory.Memory(shape=max(table).bit_length(), depth=len(table), init=table)
+        self.m.submodules[name] = rom
+        port = rom.read_port()
+        self.m.d.comb += port.addr.eq(index.value)
+        return Fixed(port.data, fraction, self, index.cycle + 1).register(name)
+
+    def through(self, name: str, block: "Pipelined", feed: Feed) -> "Outputs":
+        """Pass each item through another pipeline of the same fold, which keeps in step."""
+        assert block.fold == self.fold
+        self.m.submodules[name] = block
+        cycle = self.drive(feed)
+        self.m.d.comb += [block.i.valid.eq(self.occupied(cycle)), block.o.ready.eq(1)]
+        return Outputs(self, cycle + block.latency, name)
+
+    def drive(self, feed: Feed) -> int:
+        """Drive some fields at the first cycle at which all their sources are there."""
+        pairs = _pairs(feed)
+        cycle = latest(source for _, source in pairs)
+        assert cycle is not None
+        self.m.d.comb += [field.eq(source.at(cycle).value) for field, source in pairs]
+        return cycle
+
+
+class Outputs:
+    """Brings the payload of an inner pipeline's output into the outer one."""
+
+    def __init__(self, pipe: Pipeline, cycle: int, name: str) -> None:
+        self._pipe, self._cycle, self._name = pipe, cycle, name
+
+    def take(self, field: Any, fraction: int = 0) -> Fixed:
+        return Fixed(Value.cast(field), fraction, self._pipe, self._cycle, self._name)
+
+    def take_vector(self, fields: Any, fraction: int = 0) -> Vector:
+        return [self.take(field, fraction) for field in fields]
+
+
+class Pipelined(wiring.Component):
+    """A block that turns each item of stream `i` into one of stream `o`, `latency` cycles later.
+
+    While it holds items it is ready once in `fold` cycles; empty, it is always ready. An output
+    that is not taken stalls all of it. A subclass writes its formula in `datapath`.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+
+    def __init__(
+        self,
+        takes: data.Layout,
+        gives: data.Layout,
+        fold: int,
+        ports: Mapping[str, wiring.Member] | None = None,
+    ) -> None:
+        streams = {"i": In(stream.Signature(takes)), "o": Out(stream.Signature(gives))}
+        super().__init__({**streams, **(ports or {})})
+        self.fold = fold
+        self._pipe = Pipeline(Module(), fold)
+        self.latency = self._pipe.drive(self.datapath(self._pipe))
+
+    def datapath(self, pipe: Pipeline) -> Feed:
+        """Compute from `self.i.payload`, and return what drives `self.o.payload`."""
+        raise NotImplementedError
+
+    def elaborate(self, platform: Platform | None) -> Any:
+        pipe, m = self._pipe, self._pipe.m
+        running = Signal()
+        m.d.comb += [
+            running.eq(~self.o.valid | self.o.ready),
+            self.i.ready.eq(running & pipe.ticks[0]),
+            pipe.accepted.eq(self.i.valid & pipe.ticks[0]),
+            self.o.valid.eq(pipe.occupied(self.latency)),
+        ]
+        if self.fold > 1:
+            inside = Cat(pipe.occupied(cycle) for cycle in range(0, self.latency + 1, self.fold))
+            with m.If(~pipe.ticks[0] | inside.any()):
+                m.d.sync += pipe.phase.eq(pipe.phase.rotate_left(1))
+        return EnableInserter(running)(m)

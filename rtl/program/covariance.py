@@ -1,0 +1,47 @@
+"""Changes to the covariance that several routines make."""
+
+from collections.abc import Mapping, Sequence
+
+from .algebra import CYCLE, Reals, diagonal, dot, inverse_root, square
+from .real import Real, real
+from .routine import BLOCKS, Routine
+
+Change = Mapping[int, Sequence[tuple[int, Real]]]
+"""A − I, as the (column, value) pairs of each row that has any."""
+
+
+def transform(r: Routine, change: Change) -> None:
+    """P ← A P Aᵀ. What the upper triangle does not need is never computed."""
+    matrix = r.covariance
+    for _ in range(2):
+        changed = matrix.copy()
+        for row, terms in change.items():
+            for column, value in terms:
+                changed[row] = changed[row] + matrix[column] * value
+        matrix = changed.T
+    r.covariance = matrix
+
+
+def follow_turn(r: Routine, h: Reals) -> None:
+    """Follow the body frame as it turns by the quaternion (1, h)."""
+    g = h * (square(inverse_root(dot(h, h) + 1, least=None)) * 2)
+    back = diagonal(0)
+    for i, j, k in CYCLE:
+        back[i, i] = -h[j] * g[j] - h[k] * g[k]
+        back[i, j] = g[k] + h[i] * g[j]
+        back[i, k] = h[i] * g[k] - g[j]
+    starts = (BLOCKS[name].start for name in ("attitude", "velocity", "position"))
+    transform(r, {s + i: [(s + j, back[i, j]) for j in range(3)] for s in starts for i in range(3)})
+
+
+def inflate(r: Routine, block: str, variances: Reals) -> None:
+    matrix, part = r.covariance, BLOCKS[block]
+    matrix[part, part] = matrix[part, part] + variances
+    r.covariance = matrix
+
+
+def forget(r: Routine, block: str, variances: Reals) -> None:
+    matrix, part = r.covariance, BLOCKS[block]
+    matrix[part] = matrix[:, part] = real(0)
+    matrix[part, part] = variances
+    r.covariance = matrix

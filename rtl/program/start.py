@@ -1,0 +1,138 @@
+"""Routines that find tilt and a first position, and start the filter from them."""
+
+import math
+
+import numpy as np
+
+from rbpf.spec import formats, tuning
+from rbpf.spec.config import SENSORS
+from rbpf.spec.packets import SUMMARY_FIELDS
+
+from .algebra import (
+    Reals,
+    choose,
+    diagonal,
+    dot,
+    inverse_root,
+    maximum,
+    minimum,
+    rotation,
+    square,
+    unit,
+    vector,
+)
+from .covariance import forget
+from .prediction import seconds
+from .real import FALSE, TRUE, Real, select
+from .routine import Routine
+
+ZEROS = vector([0, 0, 0])
+
+
+def boot(r: Routine) -> None:
+    r["first_start"] = TRUE
+    wait(r)
+
+
+def wait(r: Routine) -> None:
+    for name in ("force", "place", "gyro_bias", "accel_bias"):
+        r.keep(name, ZEROS)
+    r.keep("attitude", [0] * 4)
+    for name in ("waited", "place_age", "place_sigma", "ranges"):
+        r[name] = 0
+    r["velocity_extent"] = r["position_extent"] = 0
+    r["guessed"] = r["located"] = FALSE
+    r["attitude_age"] = tuning.ATTITUDE_SHELF_LIFE
+    r.store(**dict.fromkeys(SUMMARY_FIELDS, 0))
+    r.store(ess=r.config.particles, relocating=FALSE)
+
+
+def note_position(r: Routine) -> None:
+    r.keep("place", r.load_vector("measured", formats.POSITION))
+    r["place_sigma"], r["place_age"] = r.setting("position.sigma"), 0
+    r["guessed"] = r["located"] = TRUE
+
+
+def measured_attitude(r: Routine) -> tuple[Reals, Real]:
+    """The sample's quaternion at unit length, and whether it was near that."""
+    q = r.load_vector("measured", formats.ATTITUDE, count=4)
+    length = dot(q, q)
+    usable = (length > 0.5) & (length < 1.5)
+    r.store(usable=usable)
+    return q * inverse_root(length), usable
+
+
+def note_attitude(r: Routine) -> None:
+    q, usable = measured_attitude(r)
+    r.keep("attitude", choose(usable, q, r.recall("attitude", 4)))
+    r["attitude_age"] = select(usable, 0, r["attitude_age"])
+
+
+def approach(r: Routine, share: float, stride: float | None) -> Real:
+    """Move the guessed position towards a range's sphere. Returns whether more are needed."""
+    measured = r.load_vector("measured", formats.POSITION, count=4)
+    place = choose(r["guessed"], r.recall("place"), r.settings("start.position"))
+    offset = place - measured[:3]
+    squared = dot(offset, offset)
+    inverse = inverse_root(squared)
+    move = (measured[3] - squared * inverse) * share
+    if stride is not None:
+        move = minimum(maximum(move, -stride), stride)
+    r.keep("place", place + offset * (move * inverse))
+    r["guessed"], r["ranges"] = TRUE, r["ranges"] + 1
+    return r["ranges"] < tuning.LOCATING_RANGES
+
+
+def note_range(r: Routine) -> None:
+    r["located"] = select(approach(r, 1, None), r["located"], TRUE)
+    r["place_sigma"], r["place_age"] = tuning.LOCATED_SIGMA, 0
+
+
+def level(r: Routine) -> None:
+    dt = seconds(r)
+    memory = 1 - dt * (1 / tuning.LEVELLING_TIME)
+    force = r.load_vector("reading", formats.FORCE, first=3) + r.recall("force") * memory
+    r.keep("force", force)
+    for name in ("waited", "place_age", "attitude_age"):
+        r[name] = r[name] + dt
+
+    x, y, z = unit(force)
+    levelled = choose(z > -0.9999, vector([z + 1, y, -x, 0]), vector([0, 1, 0, 0]))
+    told = r["first_start"] & (r.setting("start.knows_attitude") > 0.5)
+    measured = r["attitude_age"] < tuning.ATTITUDE_SHELF_LIFE
+    found = choose(measured, r.recall("attitude", 4), levelled)
+    q = unit(choose(told, r.settings("start.attitude", "wxyz"), found))
+    position = choose(r["located"], r.recall("place"), r.settings("start.position"))
+    placed = r["located"] | (r.setting("start.knows_position") > 0.5)
+    r["oriented"] = told | measured
+    ready = placed & (told | (r["waited"] > tuning.LEVELLING_TIME))
+    r.store(scale=q[0], column=q[1:], origin=position, ready=ready, oriented=r["oriented"])
+
+
+def begin(r: Routine) -> None:
+    tilt, speed = r.setting("start.attitude_sigma"), r.setting("start.velocity_sigma")
+    heading = select(r["oriented"], tilt, r.setting("filter.heading_cap"))
+    up = rotation(r.leader)[2]
+    about_up = np.outer(up * (square(heading) - square(tilt)), up)
+    aged = square(r["place_sigma"]) + square(speed * r["place_age"])
+    place = select(r["located"], aged, square(r.setting("start.position_sigma")))
+    forget(r, "attitude", diagonal(square(tilt)) + about_up)
+    forget(r, "velocity", diagonal(square(speed)))
+    forget(r, "position", diagonal(place))
+    for block in ("gyro_bias", "accel_bias"):
+        forget(r, block, diagonal(square(r.setting(f"imu.{block}"))))
+
+    velocity = choose(r["first_start"], r.settings("start.velocity"), ZEROS)
+    limit = formats.VELOCITY.limit
+    r.store(column=velocity * (1 / limit), reach=r.reach(r.formats.of("velocity")) / (2 * limit))
+    r["first_start"], r["strikes"], r["scatter"] = FALSE, 0, tilt
+    for sensor in SENSORS:
+        r[f"{sensor}_refusals"] = r[f"{sensor}_silence"] = 0
+
+
+def aim_fan(r: Routine) -> None:
+    r.store(column=rotation(r.leader)[2] * math.tan(math.pi / 2 / tuning.FAN_TURNS), turn=2)
+
+
+def aim_scatter(r: Routine) -> None:
+    r.store(gain=diagonal(r["scatter"] * 4), turn=2)
