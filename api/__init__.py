@@ -14,6 +14,7 @@ from rbpf.spec.presets import PRESETS as _PRESETS
 from rbpf.spec.settings import Settings
 
 from ._bench import bench
+from ._board import Connection, connect, virtual_board
 from ._build import Build, boards, build, synthesize
 from ._generate import Generated, generate
 from ._replay import Replay, replay
@@ -36,6 +37,7 @@ __all__ = [
     "SCENARIOS",
     "Build",
     "Config",
+    "Connection",
     "Errors",
     "Generated",
     "RbpfError",
@@ -45,10 +47,12 @@ __all__ = [
     "bench",
     "boards",
     "build",
+    "connect",
     "generate",
     "load_config",
     "replay",
     "simulate",
     "synthesize",
     "verify",
+    "virtual_board",
 ]

@@ -1,14 +1,12 @@
 """Builds for a board, and synthesis alone."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rbpf.spec.config_file import ConfigSource, load_config
-from rbpf.spec.errors import RbpfError, suggest
+from rbpf.spec.errors import RbpfError, needing_boards_extra, suggest
 from rbpf.spec.files import replacing
 from rbpf.spec.formats import SECOND
 from rbpf.spec.link import DEFAULT_BAUD
@@ -23,24 +21,11 @@ class Build:
     files: tuple[Path, ...]
 
 
-@contextmanager
-def needing_extra() -> Iterator[None]:
-    """For the imports that work only with the `boards` extra."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        if error.name not in ("amaranth_boards", "serial"):
-            raise
-        raise RbpfError(
-            f"{error.name} is not installed; run `pip install 'rbpf-fpga[boards]'`"
-        ) from None
-
-
 def boards() -> list[dict[str, Any]]:
     """Each board's `name`, `title`, `part`, `capacity`, `loader` and what was `verified`."""
     from rbpf.boards.catalog import all_boards
 
-    with needing_extra():
+    with needing_boards_extra():
         return [
             {
                 "name": board.name,
@@ -77,7 +62,7 @@ def build(
     from rbpf.boards.flow.loader import check_loader, load
     from rbpf.boards.flow.profile import profile
 
-    with needing_extra():
+    with needing_boards_extra():
         target = find_board(board)
     core = load_config(config)
     mhz = board_pll(target, default_mhz(target, core) if clock_mhz is None else clock_mhz).mhz

@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from rbpf.sim.engines.catalogue import engine_named
 from rbpf.sim.engines.engine import Engine
-from rbpf.sim.engines.estimates import estimate_flight, totals, write_estimates
+from rbpf.sim.engines.estimates import CutShort, estimate_flight, totals, write_estimates
 from rbpf.sim.flights.feed import feed_for
 from rbpf.sim.flights.folder import FILES, read_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
@@ -22,6 +22,7 @@ from rbpf.sim.lab.scores import Errors, score
 from rbpf.spec.config_file import ConfigSource, load_config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import replacing
+from rbpf.spec.link import DEFAULT_BAUD
 
 _log = logging.getLogger(__name__)
 
@@ -51,14 +52,20 @@ def replay(
     plot: str | os.PathLike[str] | None = None,
     since: float | None = None,
     progress: bool = False,
+    port: str | None = None,
+    baud: int = DEFAULT_BAUD,
+    check: bool = False,
 ) -> Replay:
-    """Runs a flight folder through the `rtl`, `golden` or `float` engine.
+    """Runs a flight folder through the `rtl`, `golden`, `float` or `board` engine.
 
     `output` is a CSV file for the estimates, and `plot` a PNG, SVG or PDF file. Errors count from
     `since` seconds into the flight: by default 20, or half-way through a shorter flight.
+
+    A board is on the serial `port`; with `check`, its every estimate must equal the golden model's.
     """
     folder = Path(flight)
-    runner = engine_named(engine) if isinstance(engine, str) else engine
+    if isinstance(engine, str):
+        engine = engine_named(engine, port=port, baud=baud, check=check)
     core = load_config(config)
     if since is not None and not since >= 0:
         raise RbpfError(f"since: expected 0 or more seconds, not {since}")
@@ -77,10 +84,13 @@ def replay(
             None if path is None else drafts.enter_context(replacing(Path(path)))
             for path in (output, plot)
         )
-        runner.prepare(feed.config)
+        engine.prepare(feed.config)
         started = time.perf_counter()
         with _progress_bar(len(feed.imu), progress) as bar:
-            estimates = estimate_flight(runner, feed, bar.update)
+            try:
+                estimates = estimate_flight(engine, feed, bar.update)
+            except CutShort as error:
+                raise RbpfError(f"{error}{_keep(error.estimates, output)}") from None
         elapsed = time.perf_counter() - started
         if csv_draft:
             write_estimates(csv_draft, estimates)
@@ -100,7 +110,7 @@ def replay(
         errors=errors,
         counters=totals(estimates),
         notes=(*feed.notes, *troubles),
-        cycles=runner.cycles,
+        cycles=engine.cycles,
         elapsed=elapsed,
     )
 
@@ -112,6 +122,18 @@ def _check_outputs(folder: Path, outputs: list[Path]) -> None:
     for path in outputs:
         if path.parent.resolve() == folder.resolve() and path.name.lower() in FILES:
             raise RbpfError(f"{path}: is one of the flight's own files; choose another name")
+
+
+def _keep(estimates: Series, output: str | os.PathLike[str] | None) -> str:
+    """Saves the part of a flight that ran, under a name of its own, and says where."""
+    if output is None or not len(estimates):
+        return ""
+    path = Path(output)
+    if path.is_file() or not path.exists():
+        path = path.with_suffix(f".partial{path.suffix}")
+    with replacing(path) as draft:
+        write_estimates(draft, estimates)
+    return f"\nthe {len(estimates):,} estimates before this are in {path}"
 
 
 def _progress_bar(samples: int, shown: bool) -> "tqdm[Never]":
@@ -135,5 +157,8 @@ def _troubles(estimates: Series, imu: Series) -> list[str]:
             "it needs 0.1 s of IMU samples, and a position fix or 50 ranges"
         )
     if saturated.any():
-        notes.append(f"{imu.place(saturated.argmax())}: a number in the core saturated by here")
+        place = imu.place(imu.times.searchsorted(estimates.times[saturated.argmax()]))
+        notes.append(f"{place}: a number in the core saturated by here")
+    if lost := len(imu) - len(estimates):
+        notes.append(f"{lost} estimates were damaged on their way from the board, and have no row")
     return notes

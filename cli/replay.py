@@ -17,7 +17,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "--engine",
         default="rtl",
-        help=f"one of {', '.join(api.ENGINES)} (default: %(default)s, the generated Verilog)",
+        help=f"{', '.join(api.ENGINES)} or board (default: %(default)s, the generated Verilog)",
     )
     parser.add_argument("-o", "--output", metavar="EST.csv", help="write the estimates here")
     parser.add_argument("--plot", metavar="PLOT.png", help="draw the flight, as PNG, SVG or PDF")
@@ -28,6 +28,12 @@ def add_parser(commands: Commands) -> None:
         help="count errors from this far into the flight (default: 20, or half a shorter flight)",
     )
     parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
+    board = parser.add_argument_group("with --engine board")
+    board.add_argument("--port", help="its serial port, or `virtual` for a simulated board")
+    board.add_argument("--baud", type=int, default=api.DEFAULT_BAUD, help="default: %(default)s")
+    board.add_argument(
+        "--check", action="store_true", help="compare every estimate with the golden model's"
+    )
     parser.set_defaults(run=run)
 
 
@@ -40,8 +46,13 @@ def run(arguments: argparse.Namespace) -> None:
         plot=arguments.plot,
         since=arguments.since,
         progress=not arguments.no_progress,
+        port=arguments.port,
+        baud=arguments.baud,
+        check=arguments.check,
     )
     print(*_summary(result, arguments.engine), sep="\n")
+    if arguments.check:
+        print("every estimate equals the golden model's, bit for bit")
     for path in filter(None, (arguments.output, arguments.plot)):
         print(f"wrote {path}")
 

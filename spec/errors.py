@@ -1,7 +1,8 @@
 """The one exception that users are meant to see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class RbpfError(Exception):
@@ -13,3 +14,16 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     close = difflib.get_close_matches(word.lower(), choices, n=1)
     return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+
+
+@contextmanager
+def needing_boards_extra() -> Iterator[None]:
+    """For the imports that work only with the `boards` extra."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if error.name not in ("amaranth_boards", "serial"):
+            raise
+        raise RbpfError(
+            f"{error.name} is not installed; run `pip install 'rbpf-fpga[boards]'`"
+        ) from None

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from rbpf.spec.errors import RbpfError, suggest
+from rbpf.spec.errors import RbpfError, needing_boards_extra, suggest
+from rbpf.spec.link import DEFAULT_BAUD
 
 from .engine import Engine
 from .models import FloatEngine, GoldenEngine
@@ -15,7 +16,19 @@ ENGINES: dict[str, Callable[[], Engine]] = {
 }
 
 
-def engine_named(name: str) -> Engine:
+def engine_named(
+    name: str, *, port: str | None = None, baud: int = DEFAULT_BAUD, check: bool = False
+) -> Engine:
+    """One of `ENGINES`, or `board`, which alone takes the other arguments."""
+    if name == "board":
+        if port is None:
+            raise RbpfError("the board engine needs a port, such as /dev/ttyUSB0 or `virtual`")
+        with needing_boards_extra():
+            from .board import BoardEngine
+
+        return BoardEngine(port, baud=baud, check=check)
     if name not in ENGINES:
-        raise RbpfError(f"unknown engine {name!r}; {suggest(name, ENGINES)}")
+        raise RbpfError(f"unknown engine {name!r}; {suggest(name, [*ENGINES, 'board'])}")
+    if port is not None or baud != DEFAULT_BAUD or check:
+        raise RbpfError(f"port, baud and check are for the board engine, not for {name}")
     return ENGINES[name]()

@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterable, Sequence
 from typing import TypeAlias
 
 from rbpf.spec.config import Config
+from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import ESTIMATE_FIELDS, Sample
 
 Estimate: TypeAlias = Sequence[float]
@@ -12,7 +13,14 @@ Estimate: TypeAlias = Sequence[float]
 
 Estimates: TypeAlias = Generator[Estimate, None, None]
 
+LOST: Estimate = ()
+"""Stands for an estimate that was made, and damaged on its way from a board."""
+
 _STEPS = [number.step for number in ESTIMATE_FIELDS.values()]
+
+
+class EngineStopped(RbpfError):
+    """The engine cannot go on, though the estimates that it has given are good."""
 
 
 class Engine(ABC):

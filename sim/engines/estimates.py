@@ -15,7 +15,7 @@ from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import TIME
 from rbpf.spec.packets import ESTIMATE_FIELDS
 
-from .engine import Engine
+from .engine import LOST, Engine, EngineStopped
 
 COLUMNS = (*TRUTH_COLUMNS, *(n for n in ESTIMATE_FIELDS if n not in (*TRUTH_COLUMNS, "time")))
 COUNTERS = ("refused", "restarts", "late", "ignored")
@@ -24,22 +24,43 @@ _PLACES = np.array([list(ESTIMATE_FIELDS).index(name) for name in COLUMNS])
 _TIME_PLACE = list(ESTIMATE_FIELDS).index("time")
 
 
+class CutShort(RbpfError):
+    """The engine stopped part of the way through a flight, after giving `estimates`."""
+
+    def __init__(self, message: str, estimates: Series) -> None:
+        super().__init__(message)
+        self.estimates = estimates
+
+
 def estimate_flight(
     engine: Engine, feed: Feed, on_estimate: Callable[[], object] = lambda: None
 ) -> Series:
-    """A row of `COLUMNS` for each IMU sample, at that sample's time on the flight's own clock."""
+    """A row of `COLUMNS` for each IMU sample, at that sample's time on the flight's own clock.
+
+    An estimate that was lost has no row.
+    """
     imu = feed.imu
     values = np.empty((len(imu), len(COLUMNS)))
+    series = Series("estimates", imu.times, COLUMNS, values)
+    arrived = np.zeros(len(imu), bool)
     with closing(engine.run(feed.config, feed.samples())) as estimates:
         for index, tick in enumerate(feed.ticks(imu.times) & TIME.most):
-            estimate = next(estimates, None)
+            try:
+                estimate = next(estimates, None)
+            except EngineStopped as error:
+                raise CutShort(f"{imu.place(index)}: {error}", series.where(arrived)) from None
+            on_estimate()
+            if estimate is LOST:
+                continue
             if estimate is None or estimate[_TIME_PLACE] != tick:
                 raise RbpfError(f"{imu.place(index)}: the engine gave no estimate for this sample")
             values[index] = np.asarray(estimate)[_PLACES]
             if not np.isfinite(values[index]).all():
                 raise RbpfError(f"{imu.place(index)}: the filter's estimate is no longer finite")
-            on_estimate()
-    return Series("estimates", imu.times, COLUMNS, values)
+            arrived[index] = True
+    if not arrived.any():
+        raise RbpfError("every estimate was lost on its way from the board")
+    return series.where(arrived)
 
 
 def write_estimates(path: Path, estimates: Series) -> None:

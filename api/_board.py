@@ -1,0 +1,111 @@
+"""A live connection to a board, in SI units."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rbpf.sim.engines.engine import in_si
+from rbpf.spec.config import Config
+from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.errors import RbpfError, needing_boards_extra, suggest
+from rbpf.spec.formats import SECOND, TIME
+from rbpf.spec.link import DEFAULT_BAUD
+from rbpf.spec.packets import ESTIMATE_FIELDS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind, Sample
+
+if TYPE_CHECKING:
+    from rbpf.boards.host.driver import BoardDriver
+
+
+class Connection:
+    """What `connect` gives. Losing the board raises `RbpfError`."""
+
+    def __init__(self, driver: "BoardDriver", config: Config) -> None:
+        self._driver = driver
+        self._sensors = ("imu", *config.sensors)
+
+    @property
+    def imu_rate(self) -> int:
+        """Of a standalone board's own IMU, in Hz. It is 0 if the host sends the IMU's samples."""
+        return self._driver.status.imu_rate
+
+    @property
+    def imu_found(self) -> bool:
+        """Whether samples are coming from a standalone board's IMU."""
+        return bool(self._driver.status.imu_found)
+
+    @property
+    def counters(self) -> Mapping[str, int]:
+        """Damaged frames, resent commands, lost estimates and missed IMU samples."""
+        return self._driver.counters
+
+    def send(self, sensor: str, t: float, values: Sequence[float]) -> None:
+        """One sample at `t` seconds, with the columns of that sensor's file in a flight folder."""
+        if sensor not in self._sensors:
+            raise RbpfError(f"this core has no sensor {sensor!r}; {suggest(sensor, self._sensors)}")
+        kind = Kind[sensor.upper()]
+        fields = SAMPLE_FIELDS[kind]
+        if len(values) != len(fields):
+            raise RbpfError(f"{sensor}: expected {', '.join(fields)}, not {len(values)} values")
+        if not math.isfinite(t):
+            raise RbpfError(f"{sensor}: t is {t}")
+        words = [0] * SAMPLE_WORDS
+        for n, ((name, number), value) in enumerate(zip(fields.items(), values, strict=True)):
+            if not number.least <= value / number.step <= number.most:
+                raise RbpfError(f"{sensor}: {name} is {value}, outside ±{number.limit:g}")
+            words[n] = round(value / number.step)
+        self._driver.send(Sample(kind, round(t * SECOND) & TIME.most, tuple(words)))
+
+    def receive(self, timeout: float = 0.0) -> list[dict[str, float]]:
+        """The estimates since the last call, waiting up to `timeout` seconds if there is none.
+
+        Each has the data sheet's fields in SI units, but `time` is in microseconds, and wraps.
+        Estimates that came before the board was lost are given before the error is raised.
+        """
+        arrivals = self._driver.arrivals
+        try:
+            self._driver.listen(timeout)
+        except RbpfError:
+            if not arrivals:
+                raise
+        estimates = [dict(zip(ESTIMATE_FIELDS, in_si(w), strict=True)) for _, w in arrivals]
+        arrivals.clear()
+        return estimates
+
+    def flush(self) -> None:
+        """Waits until the core has taken every sample, and `receive` has their estimates."""
+        self._driver.flush()
+
+
+@contextmanager
+def connect(
+    port: str,
+    config: ConfigSource = "default",
+    *,
+    baud: int = DEFAULT_BAUD,
+    every: int | None = None,
+) -> Iterator[Connection]:
+    """Checks that the board on `port` holds `config`, restarts its filter and writes the settings.
+
+    The port `virtual` starts a simulated board. The board sends one estimate in `every`: by
+    default all, or from a standalone board as many as its line has room for.
+    """
+    with needing_boards_extra():
+        from rbpf.sim.engines.board import connected
+
+    core = load_config(config)
+    with connected(port, baud, core) as driver:
+        driver.restart(core.settings, every)
+        yield Connection(driver, core)
+
+
+@contextmanager
+def virtual_board(config: ConfigSource = "default") -> Iterator[str]:
+    """Runs a simulated board for the length of the block, and gives its serial port's name."""
+    from rbpf.sim.engines.virtual_board import VirtualBoard, virtual_design
+
+    board = VirtualBoard(virtual_design(load_config(config)))
+    try:
+        yield board.port
+    finally:
+        board.close()

@@ -1,0 +1,108 @@
+"""The engine that runs on a board, real or virtual, over the serial link."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+from rbpf.boards.host.driver import BoardDriver
+from rbpf.boards.host.port import LinkError, Port
+from rbpf.spec.config import Config
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.link import DEFAULT_BAUD
+from rbpf.spec.packets import ESTIMATE_FIELDS, Sample
+
+from .engine import LOST, Engine, EngineStopped, Estimate, Estimates, in_si
+
+VIRTUAL = "virtual"
+"""The port that starts a virtual board for the length of the connection."""
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def connected(port: str, baud: int, config: Config) -> Iterator[BoardDriver]:
+    with ExitStack() as stack:
+        if port == VIRTUAL:
+            from .virtual_board import VirtualBoard, virtual_design  # Amaranth is slow to import
+
+            port = stack.enter_context(closing(VirtualBoard(virtual_design(config)))).port
+        yield BoardDriver(stack.enter_context(closing(Port(port, baud))), config)
+
+
+class BoardEngine(Engine):
+    """With `check`, an estimate that differs from the golden model's by a bit stops the run."""
+
+    def __init__(self, port: str, *, baud: int = DEFAULT_BAUD, check: bool = False) -> None:
+        self._port = port
+        self._baud = baud
+        self._check = check
+
+    def prepare(self, config: Config) -> None:
+        if self._port == VIRTUAL:
+            from .virtual_board import build_board_simulator, virtual_design
+
+            build_board_simulator(virtual_design(config))
+
+    def run(self, config: Config, samples: Iterable[Sample]) -> Estimates:
+        expected: deque[Sequence[int]] | None = deque() if self._check else None
+        if expected is not None:
+            samples = _through_golden(config, samples, expected)
+        with connected(self._port, self._baud, config) as driver:
+            try:
+                for words in _answers(driver, config, samples):
+                    yield _checked(words, None if expected is None else expected.popleft())
+            finally:
+                if any(driver.counters.values()):
+                    counts = (f"{k.replace('_', ' ')} {n}" for k, n in driver.counters.items() if n)
+                    _log.warning("the line damaged some frames: %s", ", ".join(counts))
+
+
+def _through_golden(
+    config: Config, samples: Iterable[Sample], expected: deque[Sequence[int]]
+) -> Iterator[Sample]:
+    from rbpf.reference.golden.filter import GoldenFilter
+
+    model = GoldenFilter(config)
+    for sample in samples:
+        if (words := model.push(sample)) is not None:
+            expected.append(words)
+        yield sample
+
+
+def _answers(
+    driver: BoardDriver, config: Config, samples: Iterable[Sample]
+) -> Iterator[Sequence[int] | None]:
+    """For each IMU sample its estimate, or None if the line lost that."""
+    given = 0
+
+    def arrived() -> Iterator[Sequence[int] | None]:
+        nonlocal given
+        while driver.arrivals:
+            number, words = driver.arrivals.popleft()
+            yield from [None] * (number - given)
+            yield words
+            given = number + 1
+
+    if driver.status.imu_rate:
+        raise RbpfError("this board reads its own IMU; to replay, build it without --imu-rate")
+    try:
+        driver.restart(config.settings)
+        for sample in samples:
+            driver.send(sample)
+            yield from arrived()
+        driver.flush()
+    except LinkError as error:
+        yield from arrived()
+        raise EngineStopped(str(error)) from None
+    yield from arrived()
+    yield from [None] * (driver.imu_samples - given)
+
+
+def _checked(words: Sequence[int] | None, golden: Sequence[int] | None) -> Estimate:
+    if words is None:
+        return LOST
+    for name, word, wanted in zip(ESTIMATE_FIELDS, words, golden or words, strict=True):
+        if word != wanted:
+            raise EngineStopped(f"the board's {name} is {word}, and the golden model's {wanted}")
+    return in_si(words)

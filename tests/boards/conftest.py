@@ -1,0 +1,3 @@
+from host.conftest import flight, rbpf
+
+__all__ = ["flight", "rbpf"]

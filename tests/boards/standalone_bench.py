@@ -1,0 +1,162 @@
+"""cocotb tests of a standalone board, between a model of its IMU and a host on its UART."""
+
+import os
+from collections import deque
+
+import cocotb
+import pytest
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, FallingEdge, Timer
+from echo_core import SLOW_CYCLES, SLOW_KIND, echoes
+from icm42688_model import DEVICE_CONFIG, REG_BANK_SEL, Icm42688Model, now
+
+from rbpf.spec import link
+from rbpf.spec.packets import SAMPLE_FIELDS, Kind, Sample
+
+CLOCK_HZ, BAUD, RATE = (int(os.environ[name]) for name in ("CLOCK_HZ", "BAUD", "RATE"))
+BIT_NS = round(1e9 / BAUD)
+STEPS = [number.step for number in SAMPLE_FIELDS[Kind.IMU].values()]
+bench = cocotb.test(timeout_time=1, timeout_unit="sec")
+
+
+class Host:
+    def __init__(self, dut) -> None:
+        self._dut = dut
+        self._sequence = 0
+        self.statuses: deque[link.Status] = deque()
+        self.estimates: list[tuple[int, ...]] = []
+        cocotb.start_soon(self._listen())
+
+    async def _listen(self) -> None:
+        frames = link.FrameSplitter()
+        while True:
+            await FallingEdge(self._dut.tx)
+            await Timer(BIT_NS // 2, "ns")
+            byte = 0
+            for bit in range(8):
+                await Timer(BIT_NS, "ns")
+                byte |= int(self._dut.tx.value) << bit
+            for content in frames.feed(bytes([byte])):
+                if content[0] == link.Report.STATUS:
+                    self.statuses.append(link.Status(*link.STATUS_BODY.unpack(content[1:])))
+                else:
+                    self.estimates.append(link.ESTIMATE_BODY.unpack(content[1:]))
+            assert frames.bad_frames == 0
+
+    async def send(self, command: link.Command, body: bytes = b"") -> None:
+        for byte in link.command_frame(command, self._sequence, body):
+            for level in (0, *(byte >> bit & 1 for bit in range(8)), 1):
+                self._dut.rx.value = level
+                await Timer(BIT_NS, "ns")
+        self._sequence += command != link.Command.POLL
+
+    async def status(self) -> link.Status:
+        await self.send(link.Command.POLL)
+        self.statuses.clear()
+        await until(lambda: self.statuses)
+        return self.statuses[0]
+
+
+async def until(condition) -> None:
+    while not condition():
+        await Timer(20, "us")
+
+
+async def power_up(dut, **options) -> tuple[Icm42688Model, Host, list[Sample]]:
+    """The list fills with the samples that the core takes."""
+    dut.rx.value, dut.rst.value = 1, 1
+    chip = Icm42688Model(dut, **options)
+    Clock(dut.clk, round(1e9 / CLOCK_HZ), "ns", impl="gpi").start()
+    await ClockCycles(dut.clk, 4)
+    dut.rst.value = 0
+    chip.epoch = now()
+    taken = []
+    cocotb.start_soon(watch(dut, taken))
+    return chip, Host(dut), taken
+
+
+async def watch(dut, taken: list[Sample]) -> None:
+    while True:
+        await dut.taking.rising_edge
+        await dut.clk.falling_edge
+        if dut.taking.value:
+            words = [dut[f"taken_data{n}"].value.to_signed() for n in range(6)]
+            taken.append(Sample(int(dut.taken_kind.value), int(dut.taken_time.value), tuple(words)))
+
+
+def places(chip: Icm42688Model, samples: list[Sample]) -> list[int]:
+    """Which reading each IMU sample is. Its time and all its values must be that reading's."""
+    found = []
+    for kind, time, words in samples:
+        if kind == Kind.IMU:
+            errors = [abs(reading.microseconds - chip.epoch - time) for reading in chip.readings]
+            found.append(errors.index(min(errors)))
+            assert min(errors) < 2.5
+            values = [word * step for word, step in zip(words, STEPS, strict=True)]
+            assert values == pytest.approx(chip.readings[found[-1]].values, rel=1e-5)
+    return found
+
+
+def fix(kind: Kind) -> bytes:
+    return link.sample_body(Sample(kind, 0xDEADBEEF, (1, -2, 3, 0, 0, 0)))
+
+
+@bench
+async def the_chip_is_set_to_the_rate_that_was_asked_for(dut):
+    chip, _, _ = await power_up(dut)
+    await until(lambda: chip.rate)
+    assert chip.rate == RATE
+
+
+@bench
+async def every_sample_reaches_the_core_in_si_units_at_its_own_time(dut):
+    chip, host, taken = await power_up(dut)
+    chip.registers[REG_BANK_SEL] = 2  # as an earlier design might have left it
+    await until(lambda: len(taken) > 3)
+    await host.send(link.Command.SAMPLE, fix(Kind.POSITION))
+    await until(lambda: len(host.estimates) == 2)
+    status = await host.status()
+    assert (status.imu_rate, status.imu_found, status.imu_missed) == (RATE, 1, 0)
+
+    found = places(chip, taken)
+    assert found == list(range(found[0], found[0] + len(found)))
+    assert taken[1].time - taken[0].time == pytest.approx(1e6 / RATE, rel=0.02)
+    (place,) = [n for n, sample in enumerate(taken) if sample.kind != Kind.IMU]
+    assert taken[place] == Sample(Kind.POSITION, taken[place - 1].time, (1, -2, 3, 0, 0, 0))
+    wanted = [(n, *words) for n, words in enumerate(echoes([], taken))]
+    assert host.estimates[:2] == wanted[:: link.standalone_every(RATE, BAUD)][:2]
+
+
+@bench
+async def a_core_that_falls_behind_misses_whole_samples_and_says_how_many(dut):
+    chip, host, taken = await power_up(dut)
+    await until(lambda: taken)
+    await host.send(link.Command.RESTART, link.restart_body(256))
+    for _ in range(3):
+        await host.send(link.Command.SAMPLE, fix(SLOW_KIND))
+    await until(lambda: sum(sample.kind == SLOW_KIND for sample in taken) == 3)
+    fixes_end = now() - chip.epoch + SLOW_CYCLES / CLOCK_HZ * 1e6
+    await until(lambda: taken[-1].time > fixes_end + 5000)
+    found = places(chip, taken)
+    assert chip.rate == RATE
+    assert found == sorted(set(found))
+    assert (await host.status()).imu_missed == found[-1] - found[0] + 1 - len(found) > 0
+    assert [sample.time for sample in taken] == sorted(sample.time for sample in taken)
+
+
+@bench
+async def another_chip_is_left_alone_and_the_right_one_is_found_again_after_losing_power(dut):
+    chip, host, taken = await power_up(dut, identity=0x12)
+    await Timer(10, "ms")
+    assert set(chip.writes) == {REG_BANK_SEL, DEVICE_CONFIG}
+    assert not (await host.status()).imu_found
+    chip.identity = 0x47
+    await until(lambda: taken)
+    chip.power_cycle()
+    await Timer(20, "ms")
+    assert not (await host.status()).imu_found
+    before = len(taken)
+    await until(lambda: len(taken) > before + 1)
+    assert (await host.status()).imu_found
+    assert chip.rate == RATE
+    assert len(set(places(chip, taken))) == len(taken)

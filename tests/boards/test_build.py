@@ -1,0 +1,183 @@
+"""`rbpf build` through the real tools, around a core that is small enough to route in seconds."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+from amaranth import Cat, Signal
+from echo_core import STEP_CYCLES, EchoCore, EchoDesign
+
+from rbpf import api
+from rbpf.boards.catalog import all_boards, find_board
+from rbpf.boards.design import board_pll, default_mhz
+from rbpf.boards.flow.advice import misfit
+from rbpf.boards.flow.workspace import workspace
+from rbpf.boards.parts import PARTS
+from rbpf.boards.top import Top
+from rbpf.spec.presets import PRESETS
+
+
+@pytest.fixture(autouse=True)
+def echo_core(monkeypatch):
+    monkeypatch.setattr("rbpf.boards.design.Design", EchoDesign)
+
+
+@pytest.fixture
+def loader(tmp_path, monkeypatch):
+    """A loader that notes its arguments, and the size of the file that it is given."""
+    script = tmp_path / "loader"
+    script.write_text('#!/bin/sh\nfor last; do :; done\necho "$@" $(wc -c <"$last") >"$0.log"\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("OPENFPGALOADER", str(script))
+    monkeypatch.setenv("ICEPROG", str(script))
+    return tmp_path / "loader.log"
+
+
+@pytest.mark.parametrize(
+    ("board", "options", "mhz", "loading", "preamble"),
+    [
+        ("ulx3s-25f", "--imu-rate 1000", 50, "-b ulx3s rbpf.bit", "ffffbdb3"),
+        ("icebreaker", "", 24, "rbpf.bin", "7eaa997e"),
+    ],
+)
+def test_a_build_gives_a_bitstream_and_its_report(
+    rbpf, tmp_path, loader, board, options, mhz, loading, preamble
+):
+    folder = tmp_path / "my $build; (1)"
+    status, out, err = rbpf("build", "--board", board, "-o", folder, "--program", *options.split())
+    assert status == 0, err
+    facts = json.loads((folder / "build.json").read_text())
+    bitstream = (folder / facts["bitstream"]).read_bytes()
+    assert bytes.fromhex(preamble) in bitstream[:100]
+    assert loader.read_text().strip() == f"{loading} {len(bitstream)}"
+    assert (facts["particles"], facts["imu_step_cycles"]) == (256, STEP_CYCLES)
+    assert facts["fmax_mhz"] >= facts["clock_mhz"] == mhz
+    assert facts["critical_path"][-1]["ns"] == pytest.approx(1000 / facts["fmax_mhz"], abs=0.05)
+    assert facts["critical_path"][-1]["cell"].startswith(("core", "link", "imu", "system"))
+    assert "critical path" in out
+
+    # nextpnr works the clock out for itself, from the PLL's dividers.
+    log = (folder / "rbpf-work" / "top.tim").read_text()
+    assert float(re.search(r"Derived frequency constraint of ([\d.]+)", log)[1]) == mhz
+    blocks = facts["area_by_block"]
+    assert blocks["link"]["luts"] < 1300
+    assert ("imu" in blocks) == bool(options)
+    outermost = sum(area["flip_flops"] for name, area in blocks.items() if "." not in name)
+    assert outermost == facts["resources"]["flip_flops"]
+
+
+def test_missing_timing_fails_with_a_clock_to_try_and_spares_an_earlier_build(rbpf, tmp_path):
+    (tmp_path / "rbpf.bit").write_text("earlier")
+    status, _, err = rbpf("build", "--board", "ecpix5-45f", "--clock", 400, "-o", ".")
+    fmax = json.loads((tmp_path / "rbpf-work" / "failed.json").read_text())["fmax_mhz"]
+    assert status == 1
+    assert f"reaches {fmax:.2f} MHz of 400" in err
+    assert 0.9 * fmax < int(re.search(r"lower --clock to (\d+)", err)[1]) < fmax
+    assert (tmp_path / "rbpf.bit").read_text() == "earlier"
+    assert not (tmp_path / "build.json").exists()
+
+
+class ManyMultipliers(EchoCore):
+    def elaborate(self, platform):
+        m = super().elaborate(platform)
+        words = [Signal(16) for _ in range(10)]
+        m.d.sync += words[0].eq(self.sample.payload.time)
+        m.d.sync += Cat(words[1:]).eq(Cat((word * word)[8:24] for word in words))
+        m.d.comb += self.estimate.payload.late.eq(words[-1])
+        return m
+
+
+def test_a_misfit_fails_with_the_resource_and_the_parameter(rbpf, monkeypatch, tmp_path):
+    monkeypatch.setattr(EchoDesign, "core", lambda self: ManyMultipliers())
+    status, _, err = rbpf("build", "--board", "icebreaker", "-o", ".")
+    assert status == 1
+    assert "does not fit the iCE40 UP5K" in err
+    assert re.search(r"9 multipliers of 8: .*raise `fold` from", err)
+    assert not (tmp_path / "build.json").exists()
+
+
+def test_advice_names_only_parameters_that_can_still_move():
+    part = PARTS["ECP5-25F"]
+    fitting = dict(part.capacity)
+    assert misfit(api.Config(), part, fitting) is None
+    wide = api.Config(particles=4096, lanes=2)
+    assert "lower `particles` from 4096" in misfit(wide, part, fitting | {"block_rams": 57})
+    assert "lower `lanes` from 2" in misfit(wide, part, fitting | {"luts": 30_000})
+    assert "`lanes`" not in misfit(replace(wide, lanes=1), part, fitting | {"luts": 30_000})
+
+
+def test_the_arty_gets_a_vivado_project_whose_verilog_yosys_accepts(rbpf, tmp_path):
+    status, out, err = rbpf("build", "--board", "arty-a7-35t", "-o", ".")
+    assert status == 0, err
+    facts = json.loads((tmp_path / "build.json").read_text())
+    assert (facts["synthesis_only"], facts["fmax_mhz"], facts["bitstream"]) == (True, None, None)
+    assert "synthesis only" in out
+    assert facts["area_by_block"]["link"]["block_rams"] == 1
+    assert "-part xc7a35ticsg324-1L" in (tmp_path / "top.tcl").read_text()
+    ports = re.search(r"^module top\((.*)\);", (tmp_path / "top.v").read_text(), re.MULTILINE)[1]
+    placed = re.findall(r'LOC \w+ \[get_ports "(\w+)"\]', (tmp_path / "top.xdc").read_text())
+    assert sorted(placed) == sorted(ports.split(", "))
+
+
+@pytest.mark.parametrize("board", all_boards().values(), ids=lambda board: board.name)
+def test_every_board_has_the_pins_and_the_clock_that_its_file_names(board):
+    pll = board_pll(board, default_mhz(board, PRESETS["default"]))
+    assert pll.mhz == min(50, board.most_default_mhz)
+    design = EchoDesign(config=api.Config(), clock_hz=pll.mhz * 1e6, imu_rate=1000)
+    platform = board.platform()
+    platform.prepare(Top(board, pll, design.system(board.number)))
+    pins = [pin for _, pin, _ in platform.iter_port_constraints_bits()]
+    assert len(set(pins)) == len(["clock", "reset", "rx", "tx"]) + len(board.leds) + 5
+
+
+@pytest.mark.parametrize("name", ["ulx3s-85f", "ecpix5-85f", "icebreaker", "arty-a7-35t"])
+def test_a_pll_comes_near_the_wanted_clock_from_below(name):
+    for wanted in (17, 33.3, 60, 85, 97.7):
+        assert 0.9 * wanted < board_pll(find_board(name), wanted).mhz <= wanted
+
+
+def test_boards_lists_each_once_and_says_that_none_was_run(rbpf):
+    out = rbpf("boards").out
+    numbers = [board.number for board in all_boards().values()]
+    assert len(set(numbers)) == len(numbers) and 0 not in numbers
+    assert all(name in out for name in all_boards())
+    assert "None was run on a physical board" in out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--board ulx3s-85", "did you mean 'ulx3s-85f'"),
+        ("--clock nan", "clock: expected a frequency in MHz"),
+        ("--clock 1", "goes no lower than"),
+        ("--clock 20", "baud: 3,000,000 is outside 1,000 to 2,500,000"),
+        ("--baud 6000000", "no faster than 3,000,000"),
+        ("--imu-rate 300", "has no 300 Hz"),
+        ("--imu-rate 8000 --baud 115200", "too slow beside an IMU at 8000 Hz"),
+        ("--seed -1", "seed: -1 is outside"),
+        ("--program --synthesis-only", "no bitstream to load"),
+        ("--program --board arty-a7-35t", "Vivado makes this board's bitstream"),
+        ("--program", "OPENFPGALOADER is set to 'absent', which is not a program"),
+    ],
+)
+def test_a_build_that_cannot_work_is_refused_before_any_file_is_written(
+    rbpf, tmp_path, monkeypatch, options, message
+):
+    monkeypatch.setenv("OPENFPGALOADER", "absent")
+    status, _, err = rbpf("build", "--board", "ulx3s-25f", "-o", "out", *options.split())
+    assert status == 1
+    assert message in err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_imu_that_outruns_the_core_is_refused(monkeypatch):
+    monkeypatch.setattr(EchoDesign, "cycle_counts", lambda self: {"imu_step_cycles": 5000})
+    EchoDesign(config=api.Config(), clock_hz=50e6, imu_rate=4000)
+    with pytest.raises(api.RbpfError, match="cannot keep up with 8000 Hz"):
+        EchoDesign(config=api.Config(), clock_hz=50e6, imu_rate=8000)
+
+
+def test_two_builds_cannot_share_a_folder(rbpf, tmp_path):
+    with workspace(tmp_path):
+        assert "another build is running" in rbpf("build", "--board", "ulx3s-25f", "-o", ".").err
