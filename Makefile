@@ -7,7 +7,7 @@ MEASURE ?= peers scaling accuracy
 BIN := .venv/bin
 FOLDERS := api boards cli reference rtl sim spec
 
-.PHONY: demo test lint accuracy thesis bench install tools arm-compiler clean
+.PHONY: demo test lint accuracy thesis bench netlists registers install tools arm-compiler clean
 
 demo: install
 	$(BIN)/rbpf generate default -o build/demo
@@ -34,6 +34,13 @@ thesis: install
 
 bench: install arm-compiler
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.performance --measure $(MEASURE) --reports $(REPORTS)
+
+# Synthesizes the `tiny` core for ECP5 and iCE40, and flies each netlist beside the golden model.
+netlists: install
+	$(BIN)/pytest -s tests/soc/netlists.py
+
+registers: install
+	$(BIN)/python -m rbpf.boards.soc.files.pages > docs/registers.md
 
 install: .venv/installed
 

@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from rbpf.boards.soc.interface import BUSES
 from rbpf.sim.engines.catalogue import ENGINES as _ENGINES
 from rbpf.sim.lab.bench import PEERS as _PEERS
 from rbpf.sim.lab.scenarios import SCENARIOS as _SCENARIOS
@@ -30,6 +31,7 @@ SCENARIOS = tuple(_SCENARIOS)
 PEERS = tuple(_PEERS)
 
 __all__ = [
+    "BUSES",
     "DEFAULT_BAUD",
     "ENGINES",
     "PEERS",

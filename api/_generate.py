@@ -1,15 +1,18 @@
-"""Writes a core's Verilog and its data sheet."""
+"""Writes a core's Verilog, its data sheet, and the files that go with its interface."""
 
 import json
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from rbpf.boards.soc.interface import Interface
 from rbpf.spec.config_file import ConfigSource, load_config
 from rbpf.spec.files import make_folder, write_files
 
-from ._datasheet import describe, ports
+from ._datasheet import describe
 from ._datasheet_page import render
 from ._module_name import check_module_name
 
@@ -19,26 +22,50 @@ class Generated:
     verilog: Path
     json: Path
     datasheet: Path
+    files: tuple[Path, ...]
+    """Every file written, the three above among them."""
     facts: dict[str, Any]
     """What the JSON file holds."""
 
 
 def generate(
-    config: ConfigSource, folder: str | os.PathLike[str], *, name: str = "rbpf"
+    config: ConfigSource,
+    folder: str | os.PathLike[str],
+    *,
+    name: str = "rbpf",
+    bus: str | None = None,
+    axi_stream: bool = False,
+    bus_clock: bool = False,
 ) -> Generated:
-    """Writes `name`.v, .json and .md in `folder`, with the same bytes on every run."""
-    from rbpf.rtl.verilog import convert  # Amaranth is slow to import
+    """Writes `name`.v, .json, .md and .core in `folder`, with the same bytes on every run.
+
+    `bus`, one of `BUSES`, adds registers, and writes a C driver and an SVD file for them.
+    `axi_stream` carries the data on AXI4-Streams. `bus_clock` gives both a clock of their own.
+    """
+    from rbpf.boards.soc.files import bundle, description, pages  # Amaranth is slow to import
 
     core = load_config(config)
-    check_module_name(name, [port["name"] for port in ports()])
+    interface = Interface(bus=bus, axi_stream=axi_stream, bus_clock=bus_clock)
+    facts = describe(core, name) | {"interface": asdict(interface)}
+    facts |= description.describe_interface(core, interface)
+    check_module_name(name, [port["name"] for port in facts["ports"]])
     make_folder(Path(folder))
-    facts = describe(core, name)
-    verilog, data, page = (Path(folder, f"{name}.{suffix}") for suffix in ("v", "json", "md"))
-    write_files(
-        {
-            verilog: convert(core, name),
-            data: json.dumps(facts, indent=2) + "\n",
-            page: render(facts),
-        }
-    )
-    return Generated(verilog=verilog, json=data, datasheet=page, facts=facts)
+
+    page = render(facts)
+    if not interface.bare:
+        page = _with_ports(page, pages.interface_sections(interface))
+    texts = {
+        f"{name}.v": bundle.verilog(core, interface, name),
+        f"{name}.json": json.dumps(facts, indent=2) + "\n",
+        f"{name}.md": page,
+        **bundle.companions(core, interface, name, version("rbpf-fpga")),
+    }
+    contents = {Path(folder, file): text for file, text in texts.items()}
+    write_files(contents)
+    verilog, data, datasheet, *_ = files = tuple(contents)
+    return Generated(verilog=verilog, json=data, datasheet=datasheet, files=files, facts=facts)
+
+
+def _with_ports(page: str, sections: str) -> str:
+    before, after = re.split(r"^## Ports\n.*?(?=^## )", page, flags=re.MULTILINE | re.DOTALL)
+    return before + sections + after

@@ -15,15 +15,32 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "--name", default="rbpf", help="of the top module and the files (default: %(default)s)"
     )
+    interface = parser.add_argument_group("interface", "without these, the core has plain streams")
+    interface.add_argument(
+        "--bus", choices=api.BUSES, help="add registers and an interrupt, and write a C driver"
+    )
+    interface.add_argument(
+        "--axi-stream", action="store_true", help="carry samples and estimates on AXI4-Streams"
+    )
+    interface.add_argument(
+        "--bus-clock", action="store_true", help="give the buses a clock apart from the filter's"
+    )
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    core = api.generate(arguments.config, arguments.output, name=arguments.name)
+    core = api.generate(
+        arguments.config,
+        arguments.output,
+        name=arguments.name,
+        bus=arguments.bus,
+        axi_stream=arguments.axi_stream,
+        bus_clock=arguments.bus_clock,
+    )
     facts = core.facts
     print(
         f"{facts['config']['model']}, {facts['particles']} particles: {facts['imu_step_cycles']} "
         f"cycles for an IMU sample, at most {facts['worst_step_cycles']} for a measurement"
     )
-    for path in (core.verilog, core.json, core.datasheet):
+    for path in core.files:
         print(f"wrote {path}")

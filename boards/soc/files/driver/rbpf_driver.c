@@ -1,0 +1,211 @@
+#include "rbpf_driver.h"
+
+#include <stddef.h>
+
+#define WORD_BYTES 4u
+#define WORD_BITS 32u
+#define WORD_LIMIT 2147483648.0f
+
+static uint32_t read_mapped(void *base, uint32_t offset)
+{
+    return ((volatile uint32_t *)base)[offset / WORD_BYTES];
+}
+
+static void write_mapped(void *base, uint32_t offset, uint32_t word)
+{
+    ((volatile uint32_t *)base)[offset / WORD_BYTES] = word;
+}
+
+rbpf_device rbpf_mapped(void *base)
+{
+    rbpf_device device;
+    device.read = read_mapped;
+    device.write = write_mapped;
+    device.context = base;
+    return device;
+}
+
+static uint32_t get(const rbpf_device *device, uint32_t offset)
+{
+    return device->read(device->context, offset);
+}
+
+static void put(const rbpf_device *device, uint32_t offset, uint32_t word)
+{
+    device->write(device->context, offset, word);
+}
+
+static bool status_has(const rbpf_device *device, uint32_t bit)
+{
+    return (get(device, RBPF_STATUS) & bit) != 0u;
+}
+
+rbpf_result rbpf_check(const rbpf_device *device, uint32_t fingerprint)
+{
+    const uint32_t oldest = (RBPF_MAP_MAJOR << RBPF_VERSION_MAJOR_SHIFT) | RBPF_MAP_MINOR;
+    uint32_t version;
+
+    if (get(device, RBPF_ID) != RBPF_MAGIC) {
+        return RBPF_NOT_FOUND;
+    }
+    version = get(device, RBPF_VERSION);
+    if (version < oldest || version > (oldest | RBPF_VERSION_MINOR)) {
+        return RBPF_WRONG_VERSION;
+    }
+    return get(device, RBPF_FINGERPRINT) == fingerprint ? RBPF_OK : RBPF_WRONG_CONFIG;
+}
+
+void rbpf_restart(const rbpf_device *device)
+{
+    put(device, RBPF_COMMAND, RBPF_COMMAND_RESTART);
+}
+
+void rbpf_hold_estimates(const rbpf_device *device, bool hold)
+{
+    const uint32_t others = get(device, RBPF_CONTROL) & ~(uint32_t)RBPF_CONTROL_HOLD;
+    put(device, RBPF_CONTROL, hold ? others | RBPF_CONTROL_HOLD : others);
+}
+
+void rbpf_enable_interrupts(const rbpf_device *device, uint32_t events)
+{
+    put(device, RBPF_IRQ_ENABLE, events);
+}
+
+uint32_t rbpf_take_status(const rbpf_device *device)
+{
+    const uint32_t status = get(device, RBPF_STATUS);
+    put(device, RBPF_STATUS, status); /* only what was seen is cleared, so no event is lost */
+    return status;
+}
+
+static rbpf_result check_setting(uint32_t setting, float value)
+{
+#define CHECK(offset, least, most) \
+    case offset:                   \
+        return value >= (least) && value <= (most) ? RBPF_OK : RBPF_OUT_OF_RANGE;
+    switch (setting) {
+        RBPF_EACH_SETTING(CHECK)
+    default:
+        return RBPF_UNSUPPORTED;
+    }
+#undef CHECK
+}
+
+rbpf_result rbpf_set(const rbpf_device *device, uint32_t setting, float value)
+{
+    const rbpf_result result = check_setting(setting, value);
+    union {
+        float value;
+        uint32_t word;
+    } bits;
+
+    if (result != RBPF_OK) {
+        return result;
+    }
+    if (!status_has(device, RBPF_STATUS_ROOM)) {
+        return RBPF_BUSY;
+    }
+    bits.value = value;
+    put(device, setting, bits.word);
+    return RBPF_OK;
+}
+
+rbpf_result rbpf_send_words(const rbpf_device *device, uint32_t kind, uint32_t time,
+                            const int32_t data[RBPF_SAMPLE_WORDS])
+{
+    uint32_t n;
+
+    if (kind >= WORD_BITS || ((get(device, RBPF_KINDS) >> kind) & 1u) == 0u) {
+        return RBPF_UNSUPPORTED;
+    }
+    if (!status_has(device, RBPF_STATUS_ROOM)) {
+        return RBPF_BUSY;
+    }
+    put(device, RBPF_SAMPLE_TIME, time);
+    for (n = 0u; n < RBPF_SAMPLE_WORDS; n++) {
+        put(device, RBPF_SAMPLE_DATA0 + WORD_BYTES * n, (uint32_t)data[n]);
+    }
+    put(device, RBPF_SAMPLE_KIND, kind);
+    return RBPF_OK;
+}
+
+/* Rounds to nearest, ties to even, as `rbpf replay` does. False if a value does not fit. */
+static bool to_words(int32_t *words, const float *values, uint32_t count, float scale)
+{
+    uint32_t n;
+
+    for (n = 0u; n < count; n++) {
+        const float units = values[n] / scale; /* exact: the scale is a power of two */
+        float rest;
+        bool odd;
+
+        if (!(units >= -WORD_LIMIT && units < WORD_LIMIT)) { /* a NaN fails both */
+            return false;
+        }
+        words[n] = (int32_t)units;
+        rest = units - (float)words[n];
+        odd = words[n] % 2 != 0;
+        if (odd ? rest >= 0.5f : rest > 0.5f) {
+            words[n]++;
+        } else if (odd ? rest <= -0.5f : rest < -0.5f) {
+            words[n]--;
+        }
+    }
+    return true;
+}
+
+/* A sample is one vector, or two in a row that each have their own scale. */
+static rbpf_result send_si(const rbpf_device *device, uint32_t kind, uint32_t time,
+                           const float *first, uint32_t first_count, float first_scale,
+                           const float *second, uint32_t second_count, float second_scale)
+{
+    int32_t data[RBPF_SAMPLE_WORDS];
+    uint32_t n;
+
+    for (n = first_count + second_count; n < RBPF_SAMPLE_WORDS; n++) {
+        data[n] = 0;
+    }
+    if (!to_words(data, first, first_count, first_scale) ||
+        !to_words(data + first_count, second, second_count, second_scale)) {
+        return RBPF_OUT_OF_RANGE;
+    }
+    return rbpf_send_words(device, kind, time, data);
+}
+
+rbpf_result rbpf_send_imu(const rbpf_device *device, uint32_t time, const float gyro[3],
+                          const float accel[3])
+{
+    return send_si(device, RBPF_KIND_IMU, time, gyro, 3u, RBPF_IMU_GX_SCALE, accel, 3u,
+                   RBPF_IMU_AX_SCALE);
+}
+
+rbpf_result rbpf_send_position(const rbpf_device *device, uint32_t time, const float position[3])
+{
+    return send_si(device, RBPF_KIND_POSITION, time, position, 3u, RBPF_POSITION_X_SCALE, NULL,
+                   0u, 1.0f);
+}
+
+rbpf_result rbpf_send_attitude(const rbpf_device *device, uint32_t time, const float attitude[4])
+{
+    return send_si(device, RBPF_KIND_ATTITUDE, time, attitude, 4u, RBPF_ATTITUDE_QW_SCALE, NULL,
+                   0u, 1.0f);
+}
+
+rbpf_result rbpf_send_range(const rbpf_device *device, uint32_t time, const float anchor[3],
+                            float range)
+{
+    return send_si(device, RBPF_KIND_RANGE, time, anchor, 3u, RBPF_RANGE_X_SCALE, &range, 1u,
+                   RBPF_RANGE_RANGE_SCALE);
+}
+
+rbpf_result rbpf_receive(const rbpf_device *device, rbpf_estimate *estimate)
+{
+    if (!status_has(device, RBPF_STATUS_ESTIMATE)) {
+        return RBPF_BUSY;
+    }
+    put(device, RBPF_COMMAND, RBPF_COMMAND_TAKE);
+#define READ(offset, type, field) estimate->field = (type)get(device, offset);
+    RBPF_EACH_ESTIMATE_WORD(READ)
+#undef READ
+    return RBPF_OK;
+}

@@ -1,0 +1,194 @@
+"""The one description of a core's registers, and of the words on its AXI4-Streams.
+
+Hardware, C header, SVD, JSON and docs are all made from it. An offset or a bit never moves: new
+ones take free places and raise `MINOR`.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+from .formats import FLAG, TIME, WORD_BITS, Format, counter
+from .packets import ESTIMATE_FIELDS, KIND, MEANINGS, SAMPLE_WORDS
+from .settings import ADDRESS, SETTINGS
+
+MAJOR, MINOR = 1, 0
+MAGIC = int.from_bytes(b"RBPF", "big")
+WORD_BYTES = WORD_BITS // 8
+SPAN = 0x1000  # bytes that a core takes in an address map
+QUEUE_RECORDS = 16
+
+RECORD_WORDS = 2 + SAMPLE_WORDS
+"""A header, then a sample's time and data, or a setting's value and zeros."""
+RECORD_TYPE_LSB = KIND.width
+"""A header holds a sample's kind or a setting's address, and above that a `RecordType`."""
+assert ADDRESS.width == RECORD_TYPE_LSB
+
+
+class RecordType(IntEnum):
+    SAMPLE = 0
+    SETTING = 1
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    lsb: int
+    width: int
+    meaning: str
+    sticky: bool = False
+    """Stays set until 1 is written to it."""
+
+    @property
+    def mask(self) -> int:
+        return (1 << self.width) - 1 << self.lsb
+
+
+@dataclass(frozen=True)
+class Register:
+    """A word that holds either `fields` or one `number`. A setting has neither: it is binary32."""
+
+    name: str
+    offset: int
+    access: Literal["read-only", "write-only", "read-write"]
+    meaning: str
+    fields: tuple[Field, ...] = ()
+    number: Format | None = None
+
+    @property
+    def index(self) -> int:
+        """The address in words."""
+        return self.offset // WORD_BYTES
+
+    def __getitem__(self, name: str) -> Field:
+        return next(field for field in self.fields if field.name == name)
+
+
+_WORD = counter(WORD_BITS)
+
+ID = Register("id", 0x000, "read-only", f'0x{MAGIC:08X}, which is "RBPF"', number=_WORD)
+VERSION = Register(
+    "version",
+    0x004,
+    "read-only",
+    "of this map",
+    (
+        Field("minor", 0, 16, f"{MINOR}; rises when something is added"),
+        Field("major", 16, 16, f"{MAJOR}; a driver must refuse any other"),
+    ),
+)
+FINGERPRINT = Register(
+    "fingerprint", 0x008, "read-only", "a hash of the parameters that change estimates", (), _WORD
+)
+FEATURES = Register(
+    "features",
+    0x00C,
+    "read-only",
+    "what this core was generated with",
+    (
+        Field("particles", 0, 16, "the number of particles"),
+        Field("inertial", 16, 1, "the model is inertial, not classic"),
+        Field("axi_stream", 17, 1, "the AXI4-Streams are present"),
+    ),
+)
+KINDS = Register("kinds", 0x010, "read-only", "bit n: the core uses samples of kind n", (), _WORD)
+
+CONTROL = Register(
+    "control",
+    0x040,
+    "read-write",
+    "zero after reset",
+    (Field("hold", 0, 1, "the filter waits until an estimate is taken, so that none is missed"),),
+)
+COMMAND = Register(
+    "command",
+    0x044,
+    "write-only",
+    "each bit acts when 1 is written to it",
+    (
+        Field("take", 0, 1, "make the waiting estimate, if any, the snapshot"),
+        Field("restart", 1, 1, "reset the filter and its settings; empty the queue and snapshot"),
+    ),
+)
+EVENTS = (
+    Field("estimate", 0, 1, "an estimate waits to be taken"),
+    Field("room", 1, 1, "the queue has room for a sample or a setting"),
+    Field("missed", 2, 1, "a newer estimate replaced one that was never taken", sticky=True),
+    Field("bad_write", 3, 1, "a write was refused", sticky=True),
+    Field("bad_record", 4, 1, "a record on the AXI4-Stream was dropped", sticky=True),
+)
+STATUS = Register(
+    "status",
+    0x048,
+    "read-write",
+    "write 1 to clear a sticky bit",
+    (
+        *EVENTS,
+        Field("restarting", 15, 1, "a reset or a restart is under way"),
+        Field("free", 16, 16, f"samples and settings that the queue can take, to {QUEUE_RECORDS}"),
+    ),
+)
+IRQ_ENABLE = Register(
+    "irq_enable",
+    0x04C,
+    "read-write",
+    "zero after reset",
+    tuple(Field(e.name, e.lsb, 1, f"raise irq while STATUS.{e.name.upper()} is 1") for e in EVENTS),
+)
+
+SAMPLE_KIND = Register(
+    "sample_kind", 0x100, "write-only", "queues the sample, then zeroes time and data", (), KIND
+)
+SAMPLE_TIME = Register("sample_time", 0x104, "write-only", "the sample's timestamp", (), TIME)
+SAMPLE_DATA = tuple(
+    Register(
+        f"sample_data{n}",
+        0x108 + WORD_BYTES * n,
+        "write-only",
+        f"the sample's value {n}, in the format that its kind has there",
+        number=Format(WORD_BITS),
+    )
+    for n in range(SAMPLE_WORDS)
+)
+
+ESTIMATE_BASE = 0x200
+_ESTIMATE_FLAGS = ("started", "gap", "saturated")
+# Spelled out, so that reordering the core's ports moves no word. New words go at the end.
+_ESTIMATE_WORDS = """
+number time flags  qw qx qy qz  vx vy vz  x y z  bgx bgy bgz  bax bay baz
+sigma_rx sigma_ry sigma_rz  sigma_vx sigma_vy sigma_vz  sigma_x sigma_y sigma_z
+ess refused restarts late ignored
+"""
+
+
+def _estimate_word(index: int, name: str) -> Register:
+    place = (f"estimate_{name}", ESTIMATE_BASE + WORD_BYTES * index)
+    if name == "number":
+        return Register(*place, "read-only", "counts estimates from 1, and wraps", (), _WORD)
+    if name == "flags":
+        flags = (Field(f, n, FLAG.width, MEANINGS[f]) for n, f in enumerate(_ESTIMATE_FLAGS))
+        return Register(*place, "read-only", "the estimate's flags", tuple(flags))
+    return Register(*place, "read-only", MEANINGS.get(name, ""), (), ESTIMATE_FIELDS[name])
+
+
+ESTIMATE = {name: _estimate_word(n, name) for n, name in enumerate(_ESTIMATE_WORDS.split())}
+"""The snapshot's words by name. An AXI4-Stream packet holds the same, in this order."""
+
+SETTING_BASE = 0x400
+SETTING = {
+    key: Register(
+        "setting_" + key.replace(".", "_"),
+        SETTING_BASE + WORD_BYTES * setting.address,
+        "write-only",
+        setting.meaning,
+    )
+    for key, setting in SETTINGS.items()
+}
+
+REGISTERS = (
+    *(ID, VERSION, FINGERPRINT, FEATURES, KINDS),
+    *(CONTROL, COMMAND, STATUS, IRQ_ENABLE),
+    *(SAMPLE_KIND, SAMPLE_TIME, *SAMPLE_DATA),
+    *ESTIMATE.values(),
+    *SETTING.values(),
+)
