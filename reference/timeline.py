@@ -61,10 +61,10 @@ class Timeline:
             self.jumped = far and not first
             if far or first:
                 self._now, ahead = sample.time, 0
-        elif not status.started:
-            return True
         else:
             self.reading = self._last_imu
+            if not status.started:
+                return True
             if far:
                 status.late += 1
                 return False

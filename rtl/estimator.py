@@ -39,7 +39,7 @@ class Estimator(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._config, self._formats = config, lane_formats(config)
-        self._terms = WeightedTerms(config)
+        self._terms = WeightedTerms(config).unstalled()
         self.latency = self._terms.latency + 1
         super().__init__(
             {
@@ -56,7 +56,7 @@ class Estimator(wiring.Component):
         m = Module()
         terms = m.submodules.terms = self._terms
         wiring.connect(m, wiring.flipped(self.rows), terms.i)
-        m.d.comb += [terms.tally.eq(self.tally), terms.o.ready.eq(1)]
+        m.d.comb += terms.tally.eq(self.tally)
         arrives = self.rows.valid & self.rows.ready
         self._follow_leader(m, arrives)
 

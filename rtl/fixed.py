@@ -12,11 +12,16 @@ from rbpf.spec.formats import Format
 
 from .ports import shape
 
+LONG_DELAY = 6
+"""So many registers in a row, of as many bits, are better made from a memory."""
+
 
 class Clocked(Protocol):
     fold: int
 
     def capture(self, value: Value, cycle: int, name: str) -> Value: ...
+
+    def delay(self, value: Value, cycle: int, hops: int, name: str) -> Value: ...
 
 
 class Fixed:
@@ -54,8 +59,14 @@ class Fixed:
             return self
         assert cycle > self.cycle
         if cycle not in self._delayed:
-            before = self.at(cycle - 1 - (cycle - self.cycle - 1) % self.pipe.fold)
-            held = self.pipe.capture(before.value, cycle - 1, f"{self.name}_at{cycle}")
+            fold, name = self.pipe.fold, f"{self.name}_at{cycle}"
+            taps = (tap for tap in self._delayed if tap < cycle and (tap - self.cycle) % fold == 0)
+            tap = max(taps, default=self.cycle)
+            hops, rest = divmod(cycle - tap, fold)
+            if not rest and hops >= LONG_DELAY and len(self.value) >= LONG_DELAY:
+                held = self.pipe.delay(self.at(tap).value, tap, hops, name)
+            else:
+                held = self.pipe.capture(self.at(cycle - (rest or fold)).value, cycle - 1, name)
             self._delayed[cycle] = Fixed(held, self.fraction, self.pipe, cycle, self.name)
         return self._delayed[cycle]
 

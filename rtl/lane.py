@@ -113,17 +113,18 @@ class KalmanLane(Pipelined):
         fields = {}
         for name, (number, count) in self._formats.particle.items():
             components = given[name] if count > 1 else [given[name]]
-            fields[name] = pipe.take_vector(components, name, number.fraction)
+            value = [Fixed(x, number.fraction, pipe, 0) for x in components]
             if name not in lane.SCRATCH:
-                ops, value = placements.get(name, ([], [ZERO] * count))
-                placed = (self._is(Op.PLACE, *ops), [x.fit(number) for x in value])
-                fields[name] = registered(name, _choose(placed, otherwise=fields[name]))
+                ops, placed = placements.get(name, ([], [ZERO] * count))
+                placing = (self._is(Op.PLACE, *ops), [x.fit(number) for x in placed])
+                value = [x.fit(number) for x in _choose(placing, otherwise=value)]
+            fields[name] = registered(name, value)
         return fields
 
     def _aligned(self, pipe: Pipeline, q: Vector) -> Vector:
         """q or −q, whichever is nearer the leader, so that quaternions can be averaged.
 
-        For ANGLE it is whichever is nearer the order's attitude, so that the angle is the short one.
+        For ANGLE the order's attitude takes the leader's place, so that the angle is the short one.
         """
         target = _choose((self._is(Op.ANGLE), self._order.attitude), otherwise=self._order.leader)
         coarse = [[x.fit(lane.ALIGNMENT) for x in v] for v in (q, target)]
@@ -246,14 +247,15 @@ class KalmanLane(Pipelined):
             return self._is(CORRECTIONS[name], *ops), [u.scaled(-fraction) for u in increment]
 
         def grow(name: str, change: Vector) -> None:
-            number, change = formats.of(name), registered(f"{name}_change", change)
+            number = formats.of(name)
             grown = registered(name, (x + dx for x, dx in zip(fields[name], change, strict=True)))
             overflows.extend(registered("overflow", (x.overflows(number) for x in grown)))
             fields[name] = registered(name, (x.saturate(number) for x in grown))
 
         before = fields["velocity"]
         dvx, dvy, dvz = _choose(share("velocity", Op.PREDICT, Op.LAUNCH))
-        grow("velocity", [dvx, dvy, dvz + select((predicting, self._order.scalar("fall")))])
+        dvz = (dvz + select((predicting, self._order.scalar("fall")))).register("falling")
+        grow("velocity", [dvx, dvy, dvz])
         operand = port.VELOCITY.with_width(formats.mantissa.width)
         middle = ((a + b).scaled(-1) for a, b in zip(before, fields["velocity"], strict=True))
         middle = (x.round(operand.fraction).saturate(operand) for x in registered("middle", middle))
@@ -262,7 +264,8 @@ class KalmanLane(Pipelined):
         fraction = formats.of("position").fraction
         number, stride = Format(fraction + 5, fraction), self._order.scalar("stride")
         displacement = pipe.sums("displacement", travel, number, shift=stride)
-        grow("position", _choose((predicting, displacement), share("position")))
+        change = _choose((predicting, displacement), share("position"))
+        grow("position", registered("position_change", change))
         if self._config.inertial:
             grow("gyro_bias", _choose(share("gyro_bias")))
             grow("accel_bias", _choose(share("accel_bias")))

@@ -1,8 +1,9 @@
 # amaranth: UnusedElaboratable=no
 """Pipelines that are written as formulas. Registers and latency follow from the formula."""
 
+import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from amaranth import Cat, Const, EnableInserter, Module, Signal, Value
 from amaranth.build import Platform
@@ -16,6 +17,7 @@ from .products import SumOfProducts
 
 Feed = Sequence[tuple[Any, Fixed | Vector]]
 """Pairs of a payload's field and what drives it."""
+_BLOCK_BITS = 250  # a delay that holds so many is worth a block RAM
 
 
 def _pairs(feed: Feed) -> list[tuple[Value, Fixed]]:
@@ -40,6 +42,8 @@ class Pipeline:
         self.ticks: list[Value] = list(self.phase) if fold > 1 else [Const(1)]
         self.accepted = Signal()
         self._occupied: list[Value] = [self.accepted]
+        self._pointers: dict[tuple[int, int, int], Signal] = {}
+        self._rings = itertools.count()
 
     def occupied(self, cycle: int | None) -> Value:
         """High when an item is at this cycle."""
@@ -55,6 +59,30 @@ class Pipeline:
         with self.m.If(self.ticks[cycle % self.fold]):
             self.m.d.sync += held.eq(value)
         return held
+
+    def delay(self, value: Value, cycle: int, hops: int, name: str) -> Value:
+        """The same as `hops` registers that each hold for `fold` cycles, as a ring buffer."""
+        tick, bits = (cycle - 1) % self.fold, (hops - 2).bit_length()
+        attributes = {"ram_style": "block"} if hops * len(value) >= _BLOCK_BITS else {}
+        ring = memory.Memory(shape=value.shape(), depth=1 << bits, init=[], attrs=attributes)
+        self.m.submodules[f"{name}_ring{next(self._rings)}"] = ring
+        writer, reader = ring.write_port(), ring.read_port()
+        self.m.d.comb += [
+            writer.addr.eq(self._pointer(tick, bits, hops - 2)),
+            writer.data.eq(value),
+            writer.en.eq(self.ticks[tick]),
+            reader.addr.eq(self._pointer(tick, bits, 0)),
+            reader.en.eq(self.ticks[tick]),
+        ]
+        return self.capture(reader.data, cycle - 1, name)
+
+    def _pointer(self, tick: int, bits: int, start: int) -> Signal:
+        key = tick, bits, start
+        if key not in self._pointers:
+            pointer = self._pointers[key] = Signal(bits, init=start)
+            with self.m.If(self.ticks[tick]):
+                self.m.d.sync += pointer.eq(pointer + 1)
+        return self._pointers[key]
 
     def take(self, field: Any, name: str, fraction: int = 0) -> Fixed:
         """A field of the input's payload."""
@@ -105,9 +133,9 @@ class Pipeline:
     def through(self, name: str, block: "Pipelined", feed: Feed) -> "Outputs":
         """Pass each item through another pipeline of the same fold, which keeps in step."""
         assert block.fold == self.fold
-        self.m.submodules[name] = block
+        self.m.submodules[name] = block.unstalled()
         cycle = self.drive(feed)
-        self.m.d.comb += [block.i.valid.eq(self.occupied(cycle)), block.o.ready.eq(1)]
+        self.m.d.comb += block.i.valid.eq(self.occupied(cycle))
         return Outputs(self, cycle + block.latency, name)
 
     def drive(self, feed: Feed) -> int:
@@ -151,7 +179,7 @@ class Pipelined(wiring.Component):
     ) -> None:
         streams = {"i": In(stream.Signature(takes)), "o": Out(stream.Signature(gives))}
         super().__init__({**streams, **(ports or {})})
-        self.fold = fold
+        self.fold, self._stalls = fold, True
         self._pipe = Pipeline(Module(), fold)
         self.latency = self._pipe.drive(self.datapath(self._pipe))
 
@@ -159,11 +187,16 @@ class Pipelined(wiring.Component):
         """Compute from `self.i.payload`, and return what drives `self.o.payload`."""
         raise NotImplementedError
 
+    def unstalled(self) -> Self:
+        """Promise to take every output at once, which spares each register an enable."""
+        self._stalls = False
+        return self
+
     def elaborate(self, platform: Platform | None) -> Any:
         pipe, m = self._pipe, self._pipe.m
         running = Signal()
         m.d.comb += [
-            running.eq(~self.o.valid | self.o.ready),
+            running.eq(~self.o.valid | self.o.ready if self._stalls else 1),
             self.i.ready.eq(running & pipe.ticks[0]),
             pipe.accepted.eq(self.i.valid & pipe.ticks[0]),
             self.o.valid.eq(pipe.occupied(self.latency)),
@@ -172,4 +205,4 @@ class Pipelined(wiring.Component):
             inside = Cat(pipe.occupied(cycle) for cycle in range(0, self.latency + 1, self.fold))
             with m.If(~pipe.ticks[0] | inside.any()):
                 m.d.sync += pipe.phase.eq(pipe.phase.rotate_left(1))
-        return EnableInserter(running)(m)
+        return EnableInserter(running)(m) if self._stalls else m

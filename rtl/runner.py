@@ -43,7 +43,7 @@ class PhaseRunner(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self.store, self.lanes = ParticleStore(config), LaneArray(config)
+        self.store, self.lanes = ParticleStore(config), LaneArray(config).unstalled()
         self.estimator, self.resampler = Estimator(config), SystematicResampler(config)
         self.covariance = CovarianceUnit(config)
         super().__init__(
@@ -117,14 +117,13 @@ class PhaseRunner(wiring.Component):
         return m
 
     def _circulate(self, m: Module) -> None:
-        """Particles go from the store through the lanes and back. Nothing after the lanes stalls."""
+        """Particles go from the store through the lanes and back. Nothing later stalls."""
         store, lanes, resampler = self.store, self.lanes, self.resampler
         row = lanes.o.payload.weighed
         m.d.comb += [
             lanes.i.payload.particles.eq(store.read.payload),
             lanes.i.valid.eq(store.read.valid),
             store.read.ready.eq(lanes.i.ready),
-            lanes.o.ready.eq(1),
             self.estimator.rows.payload.eq(row),
             store.parents.payload.eq(resampler.parents.payload),
             store.parents.valid.eq(resampler.parents.valid),

@@ -34,13 +34,18 @@ _GIVING_WAY = {
 _STARTING = f"ABANDON LEVEL PLACE BEGIN LAUNCH FAN FAN FAN FAN AIM_SCATTER SCATTER SETTLE {_SURVEY}"
 
 
+def routine_cycles(config: Config) -> dict[int, int]:
+    """For each phase, from the covariance unit's taking it until that is ready again."""
+    return {phase: FETCH_LATENCY + cycles for phase, cycles in assemble(config).cycles.items()}
+
+
 @lru_cache(maxsize=8)
 def _phase_cycles(config: Config) -> dict[str, int]:
-    routines, summing = assemble(config).cycles, Estimator(config).latency
+    routines, summing = routine_cycles(config), Estimator(config).latency
     last_row = READ_LATENCY + (config.rows - 1) * config.fold + LaneArray(config).latency
     cycles = {}
     for phase in phases_of(config):
-        end = FETCH_LATENCY + routines[phase]
+        end = routines[phase]
         if sweep := SWEEPS.get(phase):
             end = max(end, last_row + 1)
             if sweep.tally is not None:

@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Components as standalone Verilog, with a port for each field."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,28 +13,38 @@ from rbpf.spec.config import Config
 
 from .core import Core
 
+# Yosys starts each `always @*` by a register's initializer, which in SystemVerilog is no event.
+_WAKER = re.compile(r"\\\$auto\$verilog_backend\S+ ")
+_WAKER_DECLARATION = re.compile(f"reg {_WAKER.pattern} *= 0;")
 _LINT = "/* verilator lint_off WIDTH */\n/* verilator lint_off CASEINCOMPLETE */\n"
 
 
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, Value]]:
-    layout = value.shape()
-    if not isinstance(layout, data.Layout):
-        yield name, Value.cast(value)
-        return
-    for key, _ in layout:
-        joint = "_" if isinstance(key, str) or name[-1].isdigit() else ""
-        yield from _leaves(f"{name}{joint}{key}", value[key])
+Path = tuple[str | int, ...]
+
+
+def port_name(path: Path) -> str:
+    """Such as `sample_data0`. The word `payload` is left out before a field's name."""
+    name = ""
+    for part, following in zip(path, (*path[1:], None), strict=True):
+        if part != "payload" or not isinstance(following, str):
+            name += f"_{part}" if isinstance(part, str) or name[-1].isdigit() else str(part)
+    return name[1:]
+
+
+def _leaves(path: Path, value: Any) -> Iterator[tuple[Path, Value]]:
+    if isinstance(value.shape(), data.Layout):
+        for key, _ in value.shape():
+            yield from _leaves((*path, key), value[key])
+    else:
+        yield path, Value.cast(value)
 
 
 def flat_ports(component: wiring.Component) -> Iterator[tuple[str, Value, bool]]:
-    """Each port's name, its value and whether it is an input. `payload` is left out of names."""
+    """Each port's name, its value and whether it is an input."""
     for path, member, value in component.signature.flatten(component):
-        name = "_".join(str(part) for part in path if part != "payload")
-        if path[-1] == "payload" and not isinstance(value.shape(), data.StructLayout):
-            name += "_payload"
-        for leaf, bits in _leaves(name, value):
+        for leaf, bits in _leaves(path, value):
             if len(bits):
-                yield leaf, bits, member.flow is wiring.In
+                yield port_name(leaf), bits, member.flow is wiring.In
 
 
 def emit(component: wiring.Component, name: str) -> str:
@@ -41,12 +52,13 @@ def emit(component: wiring.Component, name: str) -> str:
     m = Module()
     m.submodules.core = component
     ports = []
-    for port_name, value, is_input in flat_ports(component):
-        port = Signal(value.shape(), name=port_name)
+    for label, value, is_input in flat_ports(component):
+        port = Signal(value.shape(), name=label)
         m.d.comb += value.eq(port) if is_input else port.eq(value)
         ports.append(port)
-    return _LINT + verilog.convert(
-        m, name=name, ports=ports, emit_src=False, strip_internal_attrs=True
+    text = verilog.convert(m, name=name, ports=ports, emit_src=False, strip_internal_attrs=True)
+    return _LINT + _WAKER.sub(
+        "__wake", _WAKER_DECLARATION.sub("reg __wake; initial __wake = 0;", text)
     )
 
 

@@ -29,7 +29,7 @@ ANGLE_SPAN = 4.0
 
 
 def aim_angle(r: Routine, q: Reals, twist: Reals) -> None:
-    """Compare with q: in the body frame if `twist` is its vector part, the world's if minus that."""
+    """Compare with q: in the body frame if `twist` is its vector part, else the world's."""
     gain = crossing(twist) + diagonal(-q[0])
     r.store(gain=gain, scale=q[0], column=q[1:], reach=r.reach(r.formats.mantissa))
 

@@ -1,0 +1,55 @@
+# amaranth: UnusedElaboratable=no
+"""Each block that has a testbench."""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+from amaranth.lib import wiring
+
+from rbpf.rtl.core import Core
+from rbpf.rtl.covariance import CovarianceUnit
+from rbpf.rtl.estimator import Estimator
+from rbpf.rtl.integrator import QuaternionIntegrator
+from rbpf.rtl.lane import KalmanLane
+from rbpf.rtl.noise import NoiseSource
+from rbpf.rtl.normalizer import WeightNormalizer
+from rbpf.rtl.resampler import SystematicResampler
+from rbpf.rtl.rotator import Rotator
+from rbpf.rtl.sequencer import Sequencer
+from rbpf.rtl.store import ParticleStore
+from rbpf.rtl.verilog import flat_ports
+from rbpf.spec.config import Config
+
+from . import control_benches, lane_benches, sweep_benches
+from .driver import Cycles
+
+_BENCHES: dict[Any, Callable[[Any, Config, random.Random], Cycles]] = {
+    QuaternionIntegrator: lane_benches.integrator,
+    Rotator: lane_benches.rotator,
+    NoiseSource: lane_benches.noise_source,
+    KalmanLane: lane_benches.lane,
+    WeightNormalizer: lane_benches.normalizer,
+    SystematicResampler: sweep_benches.resampler,
+    ParticleStore: sweep_benches.store,
+    Estimator: sweep_benches.estimator,
+    CovarianceUnit: control_benches.covariance,
+    Sequencer: control_benches.sequencer,
+    Core: control_benches.core,
+}
+_CLASSES = {block.__name__: block for block in _BENCHES}
+BLOCKS = tuple(_CLASSES)
+
+
+def component(block: str, config: Config) -> wiring.Component:
+    return _CLASSES[block](config)
+
+
+def cycles(block: str, config: Config) -> Cycles:
+    """The inputs and the expected outputs of every cycle after reset. The seed is the config's."""
+    bench = _BENCHES[_CLASSES[block]]
+    return bench(component(block, config), config, random.Random(config.seed))
+
+
+def input_ports(block: str, config: Config) -> list[str]:
+    return [name for name, _, is_input in flat_ports(component(block, config)) if is_input]

@@ -1,0 +1,103 @@
+"""Testbenches of the pipelines that particles stream through."""
+
+import random
+from dataclasses import asdict
+
+import numpy as np
+
+from rbpf.reference import noise
+from rbpf.reference.golden import attitude
+from rbpf.reference.golden.block_cycles import PipelineCycles, Ports
+from rbpf.reference.golden.lane import Lane, Order
+from rbpf.reference.golden.weights import Normalizer
+from rbpf.rtl.pipeline import Pipelined
+from rbpf.spec.config import Config
+from rbpf.spec.formats import counter
+from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.tables import COST, EPOCH_BITS, INDEX_BITS
+
+from . import stimulus
+from .driver import Cycles, Driver
+from .stimulus import items, numbers, rows
+
+_BATCH = 12
+_INDEX = counter(INDEX_BITS)
+
+
+class _Pipe:
+    def __init__(self, block: Pipelined, rng: random.Random) -> None:
+        self._model = PipelineCycles(block.latency, block.fold)
+        self.driver = Driver(self._model, rng, ["i"], ["o"])
+
+    def feed(self, given: list[Ports], results: list[Ports]) -> Cycles:
+        self._model.expect(results)
+        for item in given:
+            yield from self.driver.send(i=item)
+
+    def drain(self) -> Cycles:
+        return self.driver.until(lambda: self._model.empty)
+
+
+def integrator(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
+    pipe, formats = _Pipe(block, rng), lane_formats(config)
+    for shift in rng.sample(range(16), 16):
+        q = stimulus.attitudes(rng, formats.of("attitude"), _BATCH)
+        turn = numbers(rng, formats.mantissa, 3, _BATCH)
+        given = items({"attitude": q, "turn": turn, "shift": [shift] * _BATCH})
+        yield from pipe.feed(
+            given, items({"attitude": attitude.integrate(formats, q, turn, shift)})
+        )
+    yield from pipe.drain()
+
+
+def rotator(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
+    pipe, formats = _Pipe(block, rng), lane_formats(config)
+    for reach in rng.sample(range(32), 32):
+        q = stimulus.attitudes(rng, formats.factor, _BATCH // 2)
+        x = numbers(rng, formats.mantissa, 3, _BATCH // 2)
+        given = items({"attitude": q, "vector": x, "reach": [reach] * (_BATCH // 2)})
+        yield from pipe.feed(given, items({"vector": attitude.rotate(formats, q, x, reach)}))
+    yield from pipe.drain()
+
+
+def noise_source(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
+    pipe = _Pipe(block, rng)
+    for _ in range(16):
+        index, epoch = numbers(rng, _INDEX, _BATCH), stimulus.number(rng, counter(EPOCH_BITS))
+        given = items({"index": index, "epoch": [epoch] * _BATCH})
+        yield from pipe.feed(given, items({"draws": noise.normals(config.seed, epoch, index)}))
+    yield from pipe.drain()
+
+
+def lane(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
+    pipe, formats, model = _Pipe(block, rng), lane_formats(config), Lane(config)
+    for op in rng.sample(2 * list(Op), 2 * len(Op)):
+        (coefficients,) = items(stimulus.fields(rng, formats.coefficients, 1))
+        coefficients["level"] = abs(coefficients["level"] + 1) >> rng.randrange(1, 6)
+        if rng.random() < 0.7:  # most wide windows and long reaches would hide small errors
+            coefficients |= {"window": rng.randint(12, 15), "reach": rng.randint(12, 20)}
+            coefficients["gain"] = [x >> 6 for x in coefficients["gain"]]
+        leader = stimulus.attitudes(rng, formats.factor, 1)[:, 0].tolist()
+        order = Order(op, coefficients, leader, rng.getrandbits(EPOCH_BITS))
+        particles, index = stimulus.particles(rng, formats, _BATCH), numbers(rng, _INDEX, _BATCH)
+        results = model.sweep(order, particles, index)._asdict()
+        results["particle"] = items(results.pop("particles"))
+        pipe.driver.inputs["order"] = asdict(order)
+        yield from pipe.driver.wait(1)
+        yield from pipe.feed(items({"particle": items(particles), "index": index}), items(results))
+        yield from pipe.drain()
+
+
+def normalizer(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
+    pipe, model, lanes = _Pipe(block, rng), Normalizer(config), config.lanes
+    for sweep in range(24):
+        if sweep % 4 == 0:
+            cost = numbers(rng, COST, lanes * rng.randint(1, _BATCH))
+        penalty = numbers(rng, COST, len(cost)) >> rng.choice((0, 4, 16))
+        last = [False] * (len(cost) // lanes - 1) + [True]
+        given = items({"cost": rows(cost, lanes), "penalty": rows(penalty, lanes), "last": last})
+        result = model.sweep(cost, penalty)
+        parts = {name: rows(np.asarray(x), lanes) for name, x in result._asdict().items()}
+        yield from pipe.feed(given, items(parts))
+        yield from pipe.drain()
+        cost = result.cost

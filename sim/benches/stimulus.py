@@ -1,0 +1,56 @@
+"""Random numbers, particles and orders, with the ends of every format among them."""
+
+import random
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rbpf.reference.golden.block_cycles import Ports
+from rbpf.reference.golden.integers import Integers
+from rbpf.spec.formats import Format
+from rbpf.spec.lane import Fields, LaneFormats
+
+
+def number(rng: random.Random, kept: Format) -> int:
+    """Of any size, and now and then an end of the range."""
+    if rng.random() < 0.05:
+        return rng.choice((kept.least, kept.most, 0))
+    whole = rng.randint(kept.least, kept.most)
+    return whole >> rng.randrange(kept.width) if kept.width > 5 and rng.random() < 0.6 else whole
+
+
+def numbers(rng: random.Random, kept: Format, *shape: int) -> Integers:
+    flat = [number(rng, kept) for _ in range(int(np.prod(shape)))]
+    return np.array(flat, np.int64).reshape(shape)
+
+
+def attitudes(rng: random.Random, kept: Format, count: int) -> Integers:
+    """Mostly near unit length."""
+    q = np.array([[rng.gauss(0, 1) for _ in range(count)] for _ in range(4)])
+    lengths = [rng.choice((1.0, 1.0, rng.uniform(0.8, 1.2))) for _ in range(count)]
+    near = np.rint(q / np.linalg.norm(q, axis=0) * lengths / kept.step).astype(np.int64)
+    return np.where([rng.random() < 0.1 for _ in range(count)], numbers(rng, kept, 4, count), near)
+
+
+def fields(rng: random.Random, kinds: Fields, count: int) -> dict[str, Integers]:
+    return {
+        name: numbers(rng, kept, parts, count) if parts > 1 else numbers(rng, kept, count)
+        for name, (kept, parts) in kinds.items()
+    }
+
+
+def particles(rng: random.Random, formats: LaneFormats, count: int) -> dict[str, Integers]:
+    attitude = attitudes(rng, formats.of("attitude"), count)
+    return fields(rng, formats.particle, count) | {"attitude": attitude}
+
+
+def items(arrays: Mapping[str, Any]) -> list[Ports]:
+    """One payload for each place along the arrays' last axis. A list is already split."""
+    split = [x if isinstance(x, list) else x.T.tolist() for x in arrays.values()]
+    return [dict(zip(arrays, parts, strict=True)) for parts in zip(*split, strict=True)]
+
+
+def rows(values: Any, lanes: int) -> list[Any]:
+    flat = values if isinstance(values, list) else values.tolist()
+    return [flat[first : first + lanes] for first in range(0, len(flat), lanes)]
