@@ -173,7 +173,7 @@ class RegisterFile(wiring.Component):
             status.estimate.eq(self._snapshot.waiting & ~self.restarting),
             status.restarting.eq(self.restarting),
             status.free.eq(Mux(self.restarting, 0, self.free)),
-            status.room.eq(status.free.any()),
+            status.room.eq(self.free.any() & ~self.restarting),
         ]
         causes = {
             "missed": self._snapshot.missed,

@@ -46,13 +46,15 @@ class Restarter(wiring.Component):
             m.d.comb += self.reset_filter.eq(answer)
         else:
             filter_rst = Signal()
-            m.submodules.rst = cdc.AsyncFFSynchronizer(
+            m.submodules.rst_cdc = cdc.AsyncFFSynchronizer(
                 ResetSignal(), filter_rst, o_domain=self._bus
             )
             start |= filter_rst
             # The third stage gives a queue's pointers time to cross and agree again.
-            m.submodules.request = cdc.FFSynchronizer(request, self.reset_filter, stages=3)
-            m.submodules.answer = cdc.FFSynchronizer(self.reset_filter, answer, o_domain=self._bus)
+            m.submodules.request_cdc = cdc.FFSynchronizer(request, self.reset_filter, stages=3)
+            m.submodules.answer_cdc = cdc.FFSynchronizer(
+                self.reset_filter, answer, o_domain=self._bus
+            )
 
         with m.If(pending & ~self.wait & ~answer):
             bus += request.eq(1)

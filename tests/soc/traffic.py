@@ -1,0 +1,76 @@
+"""What the tests send to a core, and the words that they expect back."""
+
+from typing import NamedTuple
+
+from rbpf.spec import registers
+from rbpf.spec.config import Config
+from rbpf.spec.packets import ESTIMATE_FIELDS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind, Sample
+from rbpf.spec.settings import SETTINGS, binary32
+
+MASK = 0xFFFF_FFFF
+SMALL = Config(particles=8, fold=1, sensors=("position",))
+
+
+class Write(NamedTuple):
+    address: int
+    word: int
+
+
+def random_sample(random, kind):
+    data = tuple(random.getrandbits(32) - 2**31 for _ in range(SAMPLE_WORDS))
+    return Sample(kind, random.getrandbits(32), data)
+
+
+def random_traffic(random, count):
+    """Samples of any kind and settings, ending with an IMU sample."""
+
+    def one():
+        if random.random() < 0.25:
+            return Write(random.choice(list(SETTINGS.values())).address, random.getrandbits(32))
+        return random_sample(random, random.choice([0, 0, random.randrange(256)]))
+
+    return [*(one() for _ in range(count - 1)), random_sample(random, Kind.IMU)]
+
+
+def in_words(kind, time, values):
+    numbers = SAMPLE_FIELDS[kind].values()
+    data = [round(value / number.step) for value, number in zip(values, numbers, strict=True)]
+    return Sample(kind, time, (*data, *[0] * (SAMPLE_WORDS - len(data))))
+
+
+def short_flight():
+    """The fewest samples that make the real core predict and correct, from a known start."""
+    start = {"knows_position": 1, "knows_attitude": 1, "position.y": 2.5}
+    imu = [0.1, -0.2, 0.3, 0.4, -0.5, 9.9]
+    return [
+        *(Write(SETTINGS[f"start.{key}"].address, binary32(value)) for key, value in start.items()),
+        in_words(Kind.IMU, 1000, imu),
+        in_words(Kind.IMU, 6000, imu),
+        in_words(Kind.POSITION, 6000, [0.05, 2.45, -0.02]),
+        in_words(Kind.IMU, 11000, imu),
+    ]
+
+
+def record(item):
+    """Written out from the manual, not from the code that the hardware uses."""
+    if isinstance(item, Write):
+        return [0x100 + item.address, item.word, 0, 0, 0, 0, 0, 0]
+    return [item.kind, item.time, *(word & MASK for word in item.data)]
+
+
+def estimates(model, traffic):
+    """Each estimate that `traffic` draws from a fresh model, as its packet's words."""
+    packets = []
+    for item in traffic:
+        if isinstance(item, Write):
+            model.write(*item)
+        elif (estimate := model.push(item)) is not None:
+            fields = dict(zip(ESTIMATE_FIELDS, map(int, estimate), strict=True))
+            fields["number"] = len(packets) + 1
+            fields["flags"] = fields["started"] | fields["gap"] << 1 | fields["saturated"] << 2
+            packets.append([fields[name] & MASK for name in registers.ESTIMATE])
+    return packets
+
+
+def has_started(packet):
+    return packet[list(registers.ESTIMATE).index("flags")] & 1
