@@ -21,7 +21,7 @@ VERILATOR_FLAGS = (
 MAKE_VARIABLES = (
     *("CXX=g++", "LINK=g++", "AR=ar"),  # conda's Verilator would ask for conda's compiler
     "CURDIR=.",  # Verilator's makefile refuses a folder with spaces, but all names are relative
-    *("OPT_FAST=-O2", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),
+    *("OPT_FAST=-O1", "OPT_SLOW=-O0", "OPT_GLOBAL=-O1"),  # -O2 builds slower and runs no faster
 )
 _WITHOUT = "or use --engine golden, which gives the same estimates"
 _MOST_JOBS = 8
