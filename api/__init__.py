@@ -20,6 +20,7 @@ from ._build import Build, boards, build, synthesize
 from ._generate import Generated, generate
 from ._replay import Replay, replay
 from ._simulate import simulate
+from ._size import Suggestion, size
 from ._verify import verify
 
 __version__ = version("rbpf-fpga")
@@ -45,6 +46,7 @@ __all__ = [
     "RbpfError",
     "Replay",
     "Settings",
+    "Suggestion",
     "Widths",
     "bench",
     "boards",
@@ -54,6 +56,7 @@ __all__ = [
     "load_config",
     "replay",
     "simulate",
+    "size",
     "synthesize",
     "verify",
     "virtual_board",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Signal
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -59,8 +59,9 @@ class System(wiring.Component):
 
         # The same clock with a reset of its own, so that the host can restart the filter. Unlike
         # a ResetInserter, this leaves no gate on a net that reaches the whole chip.
-        m.domains.filter = domain = ClockDomain(local=True)
-        m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(link.reset_core)]
+        m.domains.filter = ClockDomain(local=True)
+        m.d.comb += ClockSignal("filter").eq(ClockSignal())
+        m.d.comb += ResetSignal("filter").eq(link.reset_core)
         m.submodules.core = DomainRenamer("filter")(core)
         wiring.connect(m, self._samples(m), core.sample)
         wiring.connect(m, link.setting, core.setting)

@@ -11,9 +11,31 @@ from types import FrameType
 
 from rbpf import api
 
-from . import bench, boards, build, generate, replay, simulate, synthesize, verify, virtual_board
+from . import (
+    bench,
+    boards,
+    build,
+    generate,
+    replay,
+    simulate,
+    size,
+    synthesize,
+    verify,
+    virtual_board,
+)
 
-COMMANDS = (generate, verify, simulate, replay, bench, boards, build, synthesize, virtual_board)
+COMMANDS = (
+    generate,
+    verify,
+    simulate,
+    replay,
+    bench,
+    boards,
+    build,
+    size,
+    synthesize,
+    virtual_board,
+)
 """Each module's `add_parser(commands)` adds its parser, with `run(arguments)` as a default.
 
 `run` returns the exit status, or None for success.

@@ -19,7 +19,7 @@ TOP = "top"
 Area = dict[str, int]
 _MARK = "block="
 _WRAPPER = "system."
-_DEPTH = 3
+_DEPTH = 5
 
 
 def preparation(source: str) -> str:

@@ -1,0 +1,1 @@
+"""Area estimates that need no synthesis, and the search for the largest config that fits."""
