@@ -4,10 +4,11 @@ PYTHON ?= python3
 ENGINE ?= rtl
 JOBS ?= auto
 MEASURE ?= peers scaling accuracy
+BOARDS ?= ulx3s-25f ulx3s-85f ecpix5-45f ecpix5-85f arty-a7-35t arty-a7-100t
 BIN := .venv/bin
 FOLDERS := api boards cli reference rtl sim spec
 
-.PHONY: demo test lint accuracy thesis bench netlists registers install tools arm-compiler clean
+.PHONY: demo test lint accuracy thesis bench boards netlists registers install tools arm-compiler clean
 
 demo: install
 	$(BIN)/rbpf generate default -o build/demo
@@ -34,6 +35,13 @@ thesis: install
 
 bench: install arm-compiler
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.performance --measure $(MEASURE) --reports $(REPORTS)
+
+# Builds `default` for every board that it fits, and puts the results on the performance page.
+boards: install
+	for board in $(BOARDS); do \
+		$(BIN)/rbpf build --board $$board -o build/boards/$$board || exit; \
+	done
+	$(MAKE) bench MEASURE= REPORTS="$(BOARDS:%=build/boards/%/build.json)"
 
 # Synthesizes the `tiny` core for ECP5 and iCE40, and flies each netlist beside the golden model.
 netlists: install
