@@ -10,7 +10,8 @@ from ..families import RESOURCES
 from ..parts import PARTS
 from .report import Report
 
-_LEAST_SHARE = 0.02  # of a resource, for a block inside another to be listed
+_LEAST_SHARE = 0.05  # of a resource, for a block of the core to be listed
+_DEEPEST = 4
 _LEAST_HOP_NS = 0.3  # a cell that adds less, as in a carry chain, is left out of the path
 
 
@@ -57,8 +58,7 @@ def _area(report: Report) -> Iterator[str]:
     rows = [
         row(block, area)
         for block, area in report["area_by_block"].items()
-        if block in ("link", "imu")
-        or (not block.startswith(("link.", "imu.")) and _is_large(area, used))
+        if block in ("link", "imu") or (_is_large(area, used) and _is_outer(block))
     ]
     rows.append(row("total", used))
     for part in PARTS.values():
@@ -69,10 +69,13 @@ def _area(report: Report) -> Iterator[str]:
     yield tabulate(rows, ("block", *RESOURCES.values()), colalign=alignment, disable_numparse=True)
 
 
+def _is_outer(block: str) -> bool:
+    path = block.removeprefix("core.").split(".")
+    return len(path) <= _DEEPEST and path[0] not in ("link", "imu")
+
+
 def _is_large(area: Mapping[str, int], whole: Mapping[str, int]) -> bool:
-    return area["multipliers"] > 0 or any(
-        area[key] > _LEAST_SHARE * whole[key] for key in RESOURCES
-    )
+    return any(area[key] > _LEAST_SHARE * whole[key] for key in RESOURCES)
 
 
 def _critical_path(report: Report) -> Iterator[str]:

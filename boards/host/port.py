@@ -37,6 +37,9 @@ class Port:
             raise RbpfError(f"{name}: cannot open: {cause}{remedy}") from None
         except (ValueError, OverflowError):
             raise RbpfError(f"{name}: cannot run at {baud:,} baud") from None
+        # Or an FTDI bridge holds a status back for 16 ms, while the board's queue runs dry.
+        with suppress(ValueError, NotImplementedError):
+            self._serial.set_low_latency_mode(True)
 
     @contextmanager
     def _plugged_in(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """From a census to each family's resources.
 
 Multipliers and memories follow Yosys's own rules. The LUTs that a bit of logic takes were fitted
-to its syntheses; `make sizes` holds the whole estimate to them.
+to its syntheses; a test holds the whole estimate to the stored builds.
 """
 
 import math

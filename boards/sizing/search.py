@@ -148,7 +148,7 @@ def largest_config(base: Config, part: Part, demand: Demand) -> Choice:
     @cache
     def choice(place: int) -> Choice | None:
         config = timely(place)
-        return config and _fitted(config, part, demand)
+        return _fitted(config, part, demand) if config else None
 
     def fitting(place: int) -> int:
         """The particles of that shape, or 0."""
