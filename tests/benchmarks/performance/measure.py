@@ -22,7 +22,7 @@ from .results import load_reports, store, store_report
 
 WORK = ROOT / "build" / "bench"
 BENCHED = ("fast", "default")
-LANES, PARTICLES = (1, 2, 4), (64, 256, 1024, 4096)
+LANES, PARTICLES = (1, 4), (64, 256, 1024, 4096)
 SCENARIOS = ("position", "gps")
 OTHER_PARTICLES = (8, 32, 1024)
 OTHER_WIDTHS = (-10, -6, -2, 4)  # bits added to each, within its limits

@@ -16,6 +16,7 @@ from rbpf.sim.lab.bench import SECONDS
 from .results import load, load_reports, ratios, sweeps
 
 Record = dict[str, Any]
+IMU_RATE, MEASUREMENT_RATE = 8000, 2000  # Hz
 
 
 def render() -> str:
@@ -27,6 +28,8 @@ def render() -> str:
     return template.format(
         presets=_presets(load("presets")),
         speeds=_speeds(builds),
+        imu_rate=IMU_RATE,
+        measurement_rate=MEASUREMENT_RATE,
         areas=_areas(builds),
         peers="\n\n".join(_peers(name, run, builds) for name, run in peers["runs"].items()),
         seconds=SECONDS,
@@ -88,10 +91,11 @@ def _speeds(builds: list[Record]) -> str:
             return [*start, f"misses {mhz:g}", f"{fmax:.1f}"]
         step, worst = build["imu_step_cycles"] / mhz, build["worst_step_cycles"] / mhz
         figures = (fmax, step, worst, build["particles"] / step)
-        return [*start, f"{mhz:g}", *(f"{figure:.1f}" for figure in figures)]
+        busy = (IMU_RATE * step + MEASUREMENT_RATE * worst) / 1e6
+        return [*start, f"{mhz:g}", *(f"{figure:.1f}" for figure in figures), f"{busy:.0%}"]
 
     titles = ["Preset", "Board", "Seed", "Clock, MHz", "Fmax, MHz", "IMU step, µs"]
-    titles += ["Worst step, µs", "Million particle-steps a second"]
+    titles += ["Worst step, µs", "Million particle-steps a second", "Busy"]
     return _table(
         titles, ([*cells, *[""] * (len(titles) - len(cells))] for cells in map(row, builds))
     )

@@ -1,0 +1,62 @@
+"""The manual's tables and links agree with the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from rbpf import api
+from rbpf.cli.main import COMMANDS
+from rbpf.spec.config import LOGIC_BLOCKS, MODELS, SENSORS, WIDTH_LIMITS
+from rbpf.spec.config_file import parameters
+from rbpf.spec.settings import SETTINGS
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def text_of(name: str) -> str:
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def second_cells(page: str) -> dict[str, str]:
+    """The second cell of each table row, under each name in its first."""
+    rows = re.findall(r"^\|([^|]*)\|([^|]*)\|", text_of(page), re.MULTILINE)
+    return {name: cell.strip() for names, cell in rows for name in re.findall("`(.*?)`", names)}
+
+
+def test_the_config_page_has_every_key_with_its_default_or_limits():
+    cells = second_cells("docs/config.md")
+    assert {*parameters(api.Config()), *api.PRESETS} - {"widths"} <= set(cells)
+    for key, names in {
+        "model": MODELS,
+        "sensors": SENSORS,
+        "logic_multipliers": LOGIC_BLOCKS,
+    }.items():
+        assert tuple(re.findall("`(.*?)`", cells[key])) == names
+    for name, (least, most) in WIDTH_LIMITS.items():
+        assert cells[name] == f"{least} to {most}"
+    for key, setting in SETTINGS.items():
+        if key.count(".") == 1:
+            assert float(cells[key]) == setting.default, key
+        else:
+            assert key.rpartition(".")[0] in cells
+
+
+def test_the_commands_page_has_every_command_engine_and_scenario():
+    page = text_of("docs/commands.md")
+    commands = [module.__name__.rpartition(".")[2].replace("_", "-") for module in COMMANDS]
+    names = (*commands, *api.ENGINES, *api.SCENARIOS, *api.PEERS)
+    assert [name for name in names if not re.search(rf"`(rbpf )?{name}\b", page)] == []
+
+
+def test_the_config_pages_example_loads(tmp_path):
+    example = re.search(r"```toml\n(.*?)```", text_of("docs/config.md"), re.DOTALL)[1]
+    (tmp_path / "example.toml").write_text(example, encoding="utf-8")
+    assert api.load_config(tmp_path / "example.toml").particles == 128
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!\w+:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
