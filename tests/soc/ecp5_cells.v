@@ -44,9 +44,9 @@ module DP16KD (
     // At 36 bits, A only writes and B only reads, and each borrows the other's data pins.
     assign {`BITS18(DOB), `BITS18(DOA)} = DATA_WIDTH_B == 36 ? b : {b[17:0], a[17:0]};
 
-    initial
-        if (REGMODE_A != "NOREG" || REGMODE_B != "NOREG" || RESETMODE != "SYNC" ||
-            CLKAMUX != "CLKA" || CLKBMUX != "CLKB")
+    always @(posedge CLKA)
+        if (REGMODE_A != "NOREG" || REGMODE_B != "NOREG" || CLKAMUX != "CLKA" ||
+            CLKBMUX != "CLKB" || RESETMODE != "SYNC" && (RSTA || RSTB))
             $fatal(1, "%m: this mode of DP16KD is not modelled");
 endmodule
 
