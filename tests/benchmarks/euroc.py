@@ -28,9 +28,9 @@ ATTITUDE_MARGIN = 1.0  # degrees
 ATTITUDE_SCENARIOS = ("pose", "position", "glitches")
 TITLES = (
     *("Flight", "Scenario", "Position, m", "EKF, m", "Ratio"),
-    *("Attitude, °", "EKF, °", "Time, s", "Memory, MB", "Target"),
+    *("Attitude, °", "EKF, °", "Time, s", "CPU, s", "Memory, MB", "Target"),
 )
-FORMATS = ("", "", ".4f", ".4f", ".3f", ".2f", ".2f", ".1f", ".0f", "")
+FORMATS = ("", "", ".4f", ".4f", ".3f", ".2f", ".2f", ".0f", ".0f", ".0f", "")
 
 
 class Score(NamedTuple):
@@ -69,15 +69,15 @@ def meets_target(scenario: str, ours: Score, told: Score) -> bool:
     return level and ours.metres <= POSITION_RATIO * told.metres
 
 
-def rbpf(*arguments: object) -> tuple[float, float]:
-    """Runs a command, and returns its seconds and the peak MB of its largest process."""
+def rbpf(*arguments: object) -> tuple[float, float, float]:
+    """Runs a command, and returns its seconds, its CPU seconds and the peak MB of any process."""
     started = time.perf_counter()
     command = [sys.executable, "-m", "rbpf.cli", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def main() -> int:
@@ -107,7 +107,7 @@ def main() -> int:
             ours = study.score(folder, estimates)
             ratio = ours.metres / told.metres
             verdict = "met" if meets_target(scenario, ours, told) else "MISSED"
-            print(f"{name} {scenario}: {ratio:.3f}, {verdict}", file=sys.stderr)
+            print(f"{name} {scenario}: {ratio:.3f}, {verdict}, {cost[0]:.0f} s", file=sys.stderr)
             errors = (ours.metres, told.metres, ratio, ours.degrees, told.degrees)
             rows.append([name, scenario, *errors, *cost, verdict])
     met = sum(row[-1] == "met" for row in rows)
