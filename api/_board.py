@@ -23,6 +23,7 @@ class Connection:
     def __init__(self, driver: "BoardDriver", config: Config) -> None:
         self._driver = driver
         self._sensors = ("imu", *config.sensors)
+        self._failure: RbpfError | None = None
 
     @property
     def imu_rate(self) -> int:
@@ -63,11 +64,13 @@ class Connection:
         Estimates that came before the board was lost are given before the error is raised.
         """
         arrivals = self._driver.arrivals
-        try:
-            self._driver.listen(timeout)
-        except RbpfError:
-            if not arrivals:
-                raise
+        if self._failure is None:
+            try:
+                self._driver.listen(timeout)
+            except RbpfError as error:
+                self._failure = error
+        if self._failure is not None and not arrivals:
+            raise self._failure
         estimates = [dict(zip(ESTIMATE_FIELDS, in_si(w), strict=True)) for _, w in arrivals]
         arrivals.clear()
         return estimates

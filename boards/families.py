@@ -27,6 +27,8 @@ class Family:
     cells: Mapping[str, tuple[str, int]]
     sites: Mapping[str, str]
     bitstream_suffix: str
+    before_mapping_rams: tuple[str, ...] = ()
+    """Commands that interrupt `synthesis` at its `map_ram` step."""
 
 
 ECP5 = Family(
@@ -64,6 +66,11 @@ ICE40 = Family(
     },
     sites={"ICESTORM_LC": "luts", "ICESTORM_DSP": "multipliers", "ICESTORM_RAM": "block_rams"},
     bitstream_suffix=".bin",
+    # Yosys 0.71 lets a partly used RAM's undefined padding spread into its initial contents.
+    before_mapping_rams=(
+        "memory_libmap -lib +/ice40/brams.txt",
+        "setundef -zero -params t:$__ICE40_RAM4K_",
+    ),
 )
 
 XC7 = Family(

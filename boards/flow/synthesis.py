@@ -15,13 +15,21 @@ def synthesis_command(family: Family) -> str:
     return f"{family.synthesis} {os.environ.get(_OPTIONS_VARIABLE, '')}".strip()
 
 
+def _synthesis_steps(family: Family) -> str:
+    whole = f"{synthesis_command(family)} -top {TOP}"
+    if not family.before_mapping_rams:
+        return whole
+    steps = (f"{whole} -run :map_ram", *family.before_mapping_rams, f"{whole} -run map_ram:")
+    return "\n".join(steps)
+
+
 def run_yosys(source: Path, family: Family) -> Netlist:
     """Synthesizes Amaranth's RTLIL or Verilog in its folder, which keeps the script and the log."""
     folder = source.parent
     (folder / f"{TOP}.ys").write_text(
         f"{_READERS[source.suffix]} {source.name}\n"
         f"{preparation(source.read_text(encoding='utf-8'))}"
-        f"{synthesis_command(family)} -top {TOP}\n"
+        f"{_synthesis_steps(family)}\n"
         f"write_json {TOP}.json\n",
         encoding="utf-8",
     )

@@ -1,7 +1,7 @@
 """From a census to each family's resources.
 
-Multipliers and memories follow Yosys's own rules. The LUTs that a bit of logic takes were fitted
-to its syntheses; a test holds the whole estimate to the stored builds.
+Multipliers and memories follow Yosys's own rules. The LUTs and flip-flops that a bit takes were
+fitted to its syntheses; a test holds the whole estimate to the stored builds.
 """
 
 import math
@@ -19,8 +19,13 @@ LINK = {"luts": 1250, "flip_flops": 920, "multipliers": 0, "block_rams": 1}
 
 class _Fabric(NamedTuple):
     luts_a_bit: Mapping[str, float]
+    flip_flops_a_bit: float
+    flip_flops_in_multiplier: int
     multiplier: tuple[int, int]
     """The operands' widths."""
+    part: int
+    """The bits of a wider operand that one multiplier takes."""
+    least_product: int
     block_shapes: tuple[tuple[int, int], ...]
     """Each depth and width that a block RAM can take."""
     block_cost: float
@@ -33,22 +38,34 @@ _18_KBIT = ((512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1))
 _4_KBIT = ((256, 16), (512, 8), (1024, 4), (2048, 2))
 _FABRICS = {
     "ecp5": _Fabric(
-        {"sums": 1.0, "muxes": 0.8, "gates": 0.3, "tests": 0.2, "shifts": 0.7},
+        {"sums": 1.05, "muxes": 0.9, "gates": 0.3, "tests": 0.1, "shifts": 0.8},
+        flip_flops_a_bit=0.975,
+        flip_flops_in_multiplier=0,
         multiplier=(18, 18),
+        part=17,
+        least_product=0,
         block_shapes=_18_KBIT,
         block_cost=128,
         small_ram=(16, 4, 6, 4),
     ),
     "ice40": _Fabric(
-        {"sums": 1.0, "muxes": 0.8, "gates": 0.3, "tests": 0.2, "shifts": 0.7},
+        {"sums": 1.1, "muxes": 0.85, "gates": 0.25, "tests": 0.25, "shifts": 0.7},
+        flip_flops_a_bit=0.95,
+        flip_flops_in_multiplier=0,
         multiplier=(16, 16),
+        part=16,
+        least_product=11,
         block_shapes=_4_KBIT,
         block_cost=64,
         small_ram=None,
     ),
     "xc7": _Fabric(
-        {"sums": 1.0, "muxes": 0.8, "gates": 0.3, "tests": 0.2, "shifts": 0.7},
+        {"sums": 1.0, "muxes": 0.6, "gates": 0.15, "tests": 0.05, "shifts": 0.5},
+        flip_flops_a_bit=0.85,
+        flip_flops_in_multiplier=72,
         multiplier=(25, 18),
+        part=17,
+        least_product=9,
         block_shapes=_18_KBIT,
         block_cost=129,
         small_ram=(32, 6, 4, 8),
@@ -58,11 +75,13 @@ _ROM_BITS_A_LUT = 16
 
 
 def _multipliers(widths: tuple[int, int], fabric: _Fabric) -> int:
-    """A wide operand is cut in parts, and all but the top one lose a bit to the sign."""
-    pairs = zip(sorted(widths, reverse=True), fabric.multiplier, strict=True)
-    return math.prod(
-        1 + math.ceil(max(width - most, 0) / (min(fabric.multiplier) - 1)) for width, most in pairs
-    )
+    """A wide operand is cut in parts, and a product of two narrow parts is left to logic."""
+
+    def parts(width: int, most: int) -> list[int]:
+        return [width] if width <= most else [fabric.part, *parts(width - fabric.part, most)]
+
+    left, right = map(parts, sorted(widths, reverse=True), fabric.multiplier)
+    return sum(min(a, b) > 1 and a + b >= fabric.least_product for a in left for b in right)
 
 
 def _memory(ram: Ram, fabric: _Fabric) -> Counter[str]:
@@ -89,10 +108,12 @@ def _memory(ram: Ram, fabric: _Fabric) -> Counter[str]:
 
 def estimate_area(census: Census, family: Family) -> Area:
     fabric = _FABRICS[family.name]
+    multipliers = sum(_multipliers(widths, fabric) for widths in census.products)
+    flip_flops = round(census.bits["flip_flops"] * fabric.flip_flops_a_bit)
     area = Counter(
         luts=round(sum(census.bits[kind] * luts for kind, luts in fabric.luts_a_bit.items())),
-        flip_flops=census.bits["flip_flops"],
-        multipliers=sum(_multipliers(widths, fabric) for widths in census.products),
+        flip_flops=flip_flops - multipliers * fabric.flip_flops_in_multiplier,
+        multipliers=multipliers,
     )
     for ram in census.rams:
         area += _memory(ram, fabric)

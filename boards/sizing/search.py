@@ -11,6 +11,7 @@ from rbpf.rtl.core import Core
 from rbpf.rtl.timing import cycle_counts
 from rbpf.spec.config import Config
 from rbpf.spec.errors import RbpfError
+from rbpf.spec.formats import SECOND
 
 from ..families import RESOURCES
 from ..flow.netlist import Area
@@ -35,6 +36,12 @@ class Demand:
     clock_hz: float
     imu_rate: float
     fix_rate: float
+
+    def __str__(self) -> str:
+        return (
+            f"a {self.imu_rate:,.10g} Hz IMU and {self.fix_rate:,.10g} fixes a second "
+            f"at {self.clock_hz / SECOND:g} MHz"
+        )
 
     def load(self, config: Config) -> float:
         """The share of its cycles that the core spends, if every fix is the worst one."""
@@ -81,9 +88,10 @@ def _timely(shape: Config, demand: Demand) -> Config | None:
     The load is convex in the rows and nearly straight, so a chord's crossing is just inside.
     """
     low, high = _row_range(shape)[0], _row_range(shape)[-1]
-    spare, excess = (MOST_LOAD - demand.load(_with_rows(shape, rows)) for rows in (low, high))
-    if excess >= 0 or spare < 0:
-        return _with_rows(shape, high) if excess >= 0 else None
+    if (excess := MOST_LOAD - demand.load(_with_rows(shape, high))) >= 0:
+        return _with_rows(shape, high)
+    if (spare := MOST_LOAD - demand.load(_with_rows(shape, low))) < 0:
+        return None
     while step := int((high - low) * spare / (spare - excess)):
         further = MOST_LOAD - demand.load(_with_rows(shape, low + step))
         if further < 0:
@@ -128,10 +136,12 @@ def _fitted(timely: Config, part: Part, demand: Demand) -> Choice:
 
 def _covariance_units(base: Config, demand: Demand) -> int:
     """The fewest whose fixed cost leaves the lanes half of the cycles, if any do."""
-    for units in range(1, _MOST_UNITS):
+    for units in range(1, _MOST_UNITS + 1):
         bare = replace(base, particles=_LEAST_PARTICLES, lanes=1, fold=1, covariance_units=units)
         if demand.load(bare) <= MOST_LOAD / 2:
             return units
+    if demand.load(bare) > MOST_LOAD:
+        raise RbpfError(f"no config keeps up with {demand}; lower a rate, or raise --clock")
     return _MOST_UNITS
 
 
@@ -165,8 +175,8 @@ def largest_config(base: Config, part: Part, demand: Demand) -> Choice:
     place = max(bisect_left(needs, part.capacity["multipliers"] * 0.8) - 1, 0)
     while at_most(place - 1) > _MOST_PARTICLES - _SHAPES[place][0]:
         place -= 1
-    while not at_most(place) and place + 1 < len(_SHAPES):
-        place += 1
+    while not at_most(place):  # one unfolded lane keeps up, or there would be no `units`
+        place += 1 if place < _SHAPES.index((1, 1)) else -1
     best = place
     while at_most(place - 1) >= max(fitting(best), 1):
         place -= 1
@@ -176,20 +186,18 @@ def largest_config(base: Config, part: Part, demand: Demand) -> Choice:
             break
         best += 1
     found = choice(best)
-    if found is None or not fitting(best):
-        raise RbpfError(_why_nothing_serves(found, part, demand))
+    assert found is not None
+    if not fitting(best):
+        raise RbpfError(_misfit(found, part, demand))
     return found
 
 
-def _why_nothing_serves(smallest: Choice | None, part: Part, demand: Demand) -> str:
-    sensors = f"a {demand.imu_rate:g} Hz IMU and {demand.fix_rate:g} fixes a second"
-    if smallest is None:
-        return f"no config keeps up with {sensors} at this clock; lower a rate, or raise --clock"
+def _misfit(smallest: Choice, part: Part, demand: Demand) -> str:
     needs = ", ".join(
         f"{smallest.area[key]:,} {RESOURCES[key]} of {part.capacity[key]:,}"
         for key in _lacking(smallest.area, part)
     )
     return (
-        f"no config fits the {part.name}: the smallest that keeps up with {sensors} "
+        f"no config fits the {part.name}: the smallest that keeps up with {demand} "
         f"needs about {needs}"
     )

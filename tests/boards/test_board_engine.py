@@ -1,6 +1,8 @@
 """Flights through a virtual board that holds a real core."""
 
 import math
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -104,6 +106,26 @@ def test_a_wrong_option_is_refused(replay, options, message):
     status, _, err = replay(options)
     assert status == 1
     assert message in err
+
+
+def test_a_virtual_board_serves_one_host_after_another_until_it_is_stopped(replay):
+    command = [sys.executable, "-m", "rbpf.cli", "virtual-board", "small.toml"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as board:
+        try:
+            port = board.stdout.readline().strip()
+            assert "not this config" in replay(f"--engine board --port {port} --config tiny").err
+            with api.connect(port, CONFIG) as connection:
+                connection.send("imu", 1.5, [0, 0, 0, 0, 0, 9.81])
+                assert connection.receive(60)[0]["time"] == 1_500_000
+                connection.send("imu", 1.6, [0, 0, 0, 0, 0, 9.81])
+                connection.flush()
+                board.terminate()
+                board.wait()
+                assert len(connection.receive()) == 1
+                with pytest.raises(api.RbpfError, match="unplugged"):
+                    connection.receive()
+        finally:
+            board.terminate()
 
 
 def test_a_live_connection_takes_and_gives_si_units(flight):

@@ -14,6 +14,7 @@ from rbpf.boards.design import board_pll, default_mhz
 from rbpf.boards.flow.advice import misfit
 from rbpf.boards.flow.workspace import workspace
 from rbpf.boards.parts import PARTS
+from rbpf.boards.sizing.estimate import LINK
 from rbpf.boards.top import Top
 from rbpf.spec.presets import PRESETS
 
@@ -61,7 +62,7 @@ def test_a_build_gives_a_bitstream_and_its_report(
     log = (folder / "rbpf-work" / "top.tim").read_text()
     assert float(re.search(r"Derived frequency constraint of ([\d.]+)", log)[1]) == mhz
     blocks = facts["area_by_block"]
-    assert blocks["link"]["luts"] < 1300
+    assert blocks["link"]["luts"] == pytest.approx(LINK["luts"], rel=0.1)
     assert ("imu" in blocks) == bool(options)
     outermost = sum(area["flip_flops"] for name, area in blocks.items() if "." not in name)
     assert outermost == facts["resources"]["flip_flops"]

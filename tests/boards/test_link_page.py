@@ -24,9 +24,9 @@ def test_the_types_and_lengths_are_the_protocols():
 
 
 def test_a_frame_is_as_the_page_describes_it():
-    content = bytes.fromhex("03 c0 db 00")
+    content = bytes.fromhex("03 c0 db 01")
     checksum = zlib.crc32(content).to_bytes(4, "little")
-    assert link.frame(content) == bytes.fromhex("c0 03 db dc db dd 00") + checksum + b"\xc0"
+    assert link.frame(content) == bytes.fromhex("c0 03 db dc db dd 01") + checksum + b"\xc0"
 
 
 def test_the_rates_are_those_of_the_frames():

@@ -1,0 +1,72 @@
+"""`rbpf size`, and its estimate of area against what the tools really made."""
+
+import re
+from dataclasses import replace
+from functools import cache
+
+import pytest
+from benchmarks.performance.results import load_reports
+
+from rbpf import api
+from rbpf.api._size import _as_toml
+from rbpf.boards.families import FAMILIES, RESOURCES
+from rbpf.boards.sizing.estimate import LINK, estimate_area
+from rbpf.boards.sizing.search import MOST_LOAD, Demand, core_census
+from rbpf.spec.presets import PRESETS
+
+
+def test_the_estimate_is_within_15_percent_of_every_stored_build_and_synthesis():
+    census, reports = cache(core_census), load_reports()
+    assert {"ecp5", "xc7"} <= {report["family"] for report in reports}
+    for report in reports:
+        area = estimate_area(census(PRESETS[report["preset"]]), FAMILIES[report["family"]])
+        if "board" in report:
+            area = {resource: area[resource] + LINK[resource] for resource in RESOURCES}
+        name = (report["preset"], report.get("board", report["family"]))
+        assert area == pytest.approx(report["resources"], rel=0.15), name
+
+
+def test_when_cycles_are_the_limit_one_more_row_would_fall_behind(rbpf):
+    options = "--board ulx3s-25f --imu-rate 8000 --fix-rate 2000 -o fit.toml"
+    status, out, err = rbpf("size", *options.split())
+    assert status == 0, err
+    config = api.load_config("fit.toml")
+    assert f"particles = {config.particles}\n" in out
+    assert "limited by cycles" in out
+    load = Demand(clock_hz=50e6, imu_rate=8000, fix_rate=2000).load
+    assert load(config) <= MOST_LOAD
+    assert load(replace(config, particles=config.particles + config.lanes)) > MOST_LOAD
+
+
+def test_when_memory_is_the_limit_the_suggestion_has_the_area_that_it_claims():
+    found = api.size("ecpix5-45f", 200)
+    core = estimate_area(core_census(found.config), FAMILIES["ecp5"])
+    assert found.limit == "block RAMs"
+    assert found.load < MOST_LOAD
+    assert 0.8 < found.resources["block_rams"] / found.capacity["block_rams"] <= 1
+    for resource in RESOURCES:
+        assert found.resources[resource] == pytest.approx(core[resource] + LINK[resource], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--board icebreaker --imu-rate 200 --config tiny", r"no config fits .* LUTs of 5,280"),
+        ("--board ulx3s-85f --imu-rate 1e6", "no config keeps up"),
+        ("--board ulx3s-85f --imu-rate 0", "imu-rate: expected a rate above 0"),
+        ("--board ulx3s-85f --imu-rate 200 --fix-rate nan", "fix-rate: expected"),
+    ],
+)
+def test_a_demand_that_cannot_be_met_is_refused(rbpf, tmp_path, options, message):
+    status, _, err = rbpf("size", *options.split(), "-o", "fit.toml")
+    assert status == 1
+    assert re.search(message, err)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("known", [0, 1])
+def test_the_written_config_keeps_the_settings_that_it_was_given(tmp_path, known):
+    tables = {"start": {"position": [1, 0, 3], "knows_position": known}, "range": {"sigma": 0.3}}
+    config = replace(PRESETS["classic"], settings=api.Settings().updated(tables))
+    (tmp_path / "kept.toml").write_text(_as_toml(config))
+    assert api.load_config(tmp_path / "kept.toml") == config
