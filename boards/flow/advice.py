@@ -8,6 +8,8 @@ from rbpf.spec.config import LOGIC_BLOCKS, WIDTH_LIMITS, Config
 from ..families import ICE40, RESOURCES
 from ..parts import Part
 
+_CROWDED = 0.6
+
 
 def _remedies(config: Config, part: Part, resource: str) -> list[str]:
     """Only the parameters that can still move, the most effective first."""
@@ -50,6 +52,15 @@ def misfit(config: Config, part: Part, used: Mapping[str, int]) -> str | None:
         if used[resource] > part.capacity[resource]
     ]
     return f"the design does not fit the {part.name}; it needs{''.join(lines)}" if lines else None
+
+
+def crowding(config: Config, part: Part, used: Mapping[str, int]) -> str:
+    """The tail of a message about a design that fits by count, and was not placed or routed."""
+    share, resource = max((used[key] / part.capacity[key], key) for key in ("luts", "flip_flops"))
+    if share < _CROWDED:
+        return ""
+    remedies = ", or ".join(["try another --seed", *_remedies(config, part, resource)])
+    return f"\n  {share:.0%} of the {RESOURCES[resource]} are in use: {remedies}"
 
 
 def too_slow(clock_mhz: float, fmax_mhz: float, end: str) -> str | None:

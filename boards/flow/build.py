@@ -13,7 +13,7 @@ from rbpf.spec.formats import SECOND
 from ..board import Board
 from ..design import Design, board_pll
 from ..top import Top
-from .advice import misfit, too_slow
+from .advice import crowding, misfit, too_slow
 from .netlist import TOP, Netlist
 from .placement import NEXTPNR_LOG, packed_resources, place_and_route
 from .report import Report, as_json, synthesis_report
@@ -124,7 +124,8 @@ def _place(
     except RbpfError as error:
         report["resources"] |= packed_resources(board.part.family, work)
         _check_fit(board, design, report)
-        raise BuildError(f"{error}; see {work / NEXTPNR_LOG}", report) from None
+        advice = crowding(design.config, board.part, report["resources"])
+        raise BuildError(f"{error}; see {work / NEXTPNR_LOG}{advice}", report) from None
     cycles = report["imu_step_cycles"]
     report["resources"] |= packed_resources(board.part.family, work)
     report |= {

@@ -36,7 +36,8 @@ def place_and_route(
 ) -> Placement:
     """`command` is the platform's own for nextpnr. Missing `mhz` is the caller's to judge."""
     options = ["--freq", f"{mhz:.6f}", "--seed", str(seed), "--timing-allow-fail"]
-    run_tool([*command, *options, "--report", _REPORT, "--detailed-timing-report"], folder)
+    options += ["--report", _REPORT, "--detailed-timing-report"]
+    run_tool([*command, *options], folder, log=NEXTPNR_LOG)
     report = json.loads((folder / _REPORT).read_text())
     paths = [
         path for path in report["critical_paths"] if "<async>" not in (path["from"], path["to"])

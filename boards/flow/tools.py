@@ -4,10 +4,18 @@ import os
 import shutil
 import subprocess
 import sysconfig
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rbpf.spec.errors import RbpfError
+
+_REMEDIES = {
+    "openFPGALoader": "sudo apt install openfpgaloader",
+    "iceprog": "sudo apt install fpga-icestorm",
+}
+_STALL_SECONDS = 30 * 60
 
 
 def find_tool(name: str) -> str:
@@ -24,16 +32,13 @@ def find_tool(name: str) -> str:
     raise RbpfError(f"{name} is not installed; run `{remedy}`, or set {variable} to its path")
 
 
-_REMEDIES = {
-    "openFPGALoader": "sudo apt install openfpgaloader",
-    "iceprog": "sudo apt install fpga-icestorm",
-}
+def run_tool(command: Sequence[str], folder: Path, *, log: str | None = None) -> None:
+    """Runs in `folder`, with relative file names: YoWASP's tools cannot see every absolute one.
 
-
-def run_tool(command: Sequence[str], folder: Path) -> None:
-    """Runs in `folder`, with relative file names: YoWASP's tools cannot see every absolute one."""
+    A tool whose `log` stops growing is stopped: on a crowded part, nextpnr can search for ever.
+    """
     name, *arguments = command
-    result = subprocess.run(
+    with subprocess.Popen(
         [find_tool(name), *arguments],
         cwd=folder,
         stdin=subprocess.DEVNULL,
@@ -41,8 +46,24 @@ def run_tool(command: Sequence[str], folder: Path) -> None:
         stderr=subprocess.STDOUT,
         text=True,
         errors="replace",
-    )
-    if result.returncode:
-        lines = result.stdout.strip().splitlines() or [f"exit status {result.returncode}"]
+    ) as process:
+        try:
+            output = _output_of(process, None if log is None else folder / log)
+        finally:
+            process.kill()
+    if output is None:
+        raise RbpfError(f"{name} made no progress in {_STALL_SECONDS / 60:g} minutes")
+    if process.returncode:
+        lines = output.strip().splitlines() or [f"exit status {process.returncode}"]
         reason = next((line for line in lines if "ERROR" in line), lines[-1])
         raise RbpfError(f"{name} failed: {reason.strip()}")
+
+
+def _output_of(process: "subprocess.Popen[str]", log: Path | None) -> str | None:
+    """None if the process stalls."""
+    while True:
+        quiet = time.time() - log.stat().st_mtime if log and log.exists() else 0
+        if quiet >= _STALL_SECONDS:
+            return None
+        with suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=_STALL_SECONDS - quiet)[0]

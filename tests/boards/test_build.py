@@ -11,7 +11,8 @@ from echo_core import STEP_CYCLES, EchoCore, EchoDesign
 from rbpf import api
 from rbpf.boards.catalog import all_boards, find_board
 from rbpf.boards.design import board_pll, default_mhz
-from rbpf.boards.flow.advice import misfit
+from rbpf.boards.flow.advice import crowding, misfit
+from rbpf.boards.flow.tools import run_tool
 from rbpf.boards.flow.workspace import workspace
 from rbpf.boards.parts import PARTS
 from rbpf.boards.sizing.estimate import LINK
@@ -106,6 +107,22 @@ def test_advice_names_only_parameters_that_can_still_move():
     assert "lower `particles` from 4096" in misfit(wide, part, fitting | {"block_rams": 57})
     assert "lower `lanes` from 2" in misfit(wide, part, fitting | {"luts": 30_000})
     assert "`lanes`" not in misfit(replace(wide, lanes=1), part, fitting | {"luts": 30_000})
+    assert "90% of the flip-flops" in crowding(wide, part, {"luts": 0, "flip_flops": 21_900})
+    assert crowding(wide, part, {"luts": 9000, "flip_flops": 9000}) == ""
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("echo placing >log; exec sleep 600", "placer made no progress"),
+        ("echo 'ERROR: no room'; echo 1 error; exit 1", "placer failed: ERROR: no room$"),
+    ],
+)
+def test_a_tool_that_stalls_or_fails_is_named(tmp_path, monkeypatch, script, message):
+    monkeypatch.setenv("PLACER", "sh")
+    monkeypatch.setattr("rbpf.boards.flow.tools._STALL_SECONDS", 0.3)
+    with pytest.raises(api.RbpfError, match=message):
+        run_tool(["placer", "-c", script], tmp_path, log="log")
 
 
 def test_the_arty_gets_a_vivado_project_whose_verilog_yosys_accepts(rbpf, tmp_path):
