@@ -61,8 +61,8 @@ _FABRICS = {
     ),
     "xc7": _Fabric(
         {"sums": 1.0, "muxes": 0.6, "gates": 0.15, "tests": 0.05, "shifts": 0.5},
-        flip_flops_a_bit=0.85,
-        flip_flops_in_multiplier=72,
+        flip_flops_a_bit=0.89,
+        flip_flops_in_multiplier=105,
         multiplier=(25, 18),
         part=17,
         least_product=9,
