@@ -46,7 +46,7 @@ def generate(
 
     core = load_config(config)
     interface = Interface(bus=bus, axi_stream=axi_stream, bus_clock=bus_clock)
-    facts = describe(core, name) | {"interface": asdict(interface)}
+    facts: dict[str, Any] = describe(core, name) | {"interface": asdict(interface)}
     facts |= description.describe_interface(core, interface)
     check_module_name(name, [port["name"] for port in facts["ports"]])
     make_folder(Path(folder))
