@@ -28,4 +28,4 @@ class Board:
     most_baud: int = 12_000_000
     """Of the board's USB serial bridge."""
     most_default_mhz: float = float("inf")
-    verified: str = "bitstream and timing, by place-and-route"
+    verified: str

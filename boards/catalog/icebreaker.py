@@ -15,7 +15,7 @@ BOARDS = [
         reset_button=("button", 0),
         leds=(("led_r", 0), ("led_g", 0)),
         loader=("iceprog",),
-        verified="PLL, pins and link only; no preset fits",
+        verified="pins, PLL and link only; no preset fits",
         most_default_mhz=24,  # nextpnr does not time paths through this part's multipliers
     )
 ]
