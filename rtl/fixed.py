@@ -12,8 +12,7 @@ from rbpf.spec.formats import Format
 
 from .ports import shape
 
-LONG_DELAY = 6
-"""So many registers in a row, of as many bits, are better made from a memory."""
+_LONG_DELAY, _WIDE_DELAY = 5, 16  # so many registers in a row, so wide, are better as a memory
 
 
 class Clocked(Protocol):
@@ -63,7 +62,7 @@ class Fixed:
             taps = (tap for tap in self._delayed if tap < cycle and (tap - self.cycle) % fold == 0)
             tap = max(taps, default=self.cycle)
             hops, rest = divmod(cycle - tap, fold)
-            if not rest and hops >= LONG_DELAY and len(self.value) >= LONG_DELAY:
+            if not rest and hops >= _LONG_DELAY and len(self.value) >= _WIDE_DELAY:
                 held = self.pipe.delay(self.at(tap).value, tap, hops, name)
             else:
                 held = self.pipe.capture(self.at(cycle - (rest or fold)).value, cycle - 1, name)
@@ -76,6 +75,10 @@ class Fixed:
             return self
         held = self.pipe.capture(self.value, self.cycle, name)
         return Fixed(held, self.fraction, self.pipe, self.cycle + 1, name)
+
+    def hurried(self, name: str) -> Fixed:
+        """A register that only an unfolded pipeline has. A folded one is built for area."""
+        return self.register(name) if self.pipe and self.pipe.fold == 1 else self
 
     # Format
 
@@ -176,6 +179,10 @@ def select(*cases: tuple[Fixed, Fixed], otherwise: Fixed = ZERO) -> Fixed:
 
 def registered(name: str, vector: Iterable[Fixed]) -> Vector:
     return [component.register(f"{name}{axis}") for axis, component in enumerate(vector)]
+
+
+def hurried(name: str, vector: Iterable[Fixed]) -> Vector:
+    return [component.hurried(f"{name}{axis}") for axis, component in enumerate(vector)]
 
 
 @dataclass(frozen=True)

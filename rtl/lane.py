@@ -16,7 +16,7 @@ from rbpf.spec.lane import Op, lane_formats
 from rbpf.spec.tables import COST, INDEX_BITS, NORMAL
 
 from . import layouts
-from .fixed import ONE, ZERO, Fixed, Vector, dot, logic, registered, select
+from .fixed import ONE, ZERO, Fixed, Vector, dot, hurried, logic, registered, select
 from .integrator import QuaternionIntegrator
 from .noise import NoiseSource
 from .order import Order
@@ -144,7 +144,7 @@ class KalmanLane(Pipelined):
         ]
         residual = [_word(x, mantissa.with_width(WORD_BITS)) for x in fields["residual"]]
         cases = [(when, [_word(x, number) for x in v]) for when, v, number in sources]
-        source = registered("source", _choose(*cases, otherwise=residual))
+        source = hurried("source", _choose(*cases, otherwise=residual))
         relative = self._is(Op.OFFSET, Op.DEVIATE_POSITION, Op.DEVIATE_VELOCITY, Op.PREDICT)
         origin = _choose(
             (relative, [_word(x, port.POSITION) for x in self._order.vector("origin")])
@@ -153,7 +153,7 @@ class KalmanLane(Pipelined):
         difference = registered("difference", (a - b for a, b in zip(source, origin, strict=True)))
         window = self._order.scalar("window")
         fine = (x.scaled(-lane.WINDOW_BITS).cut(mantissa.fraction + 1) for x in difference)
-        windowed = registered("windowed", (x >> window for x in fine))
+        windowed = hurried("windowed", (x >> window for x in fine))
         return registered("x", (x.round(mantissa.fraction).saturate(mantissa) for x in windowed))
 
     def _scaled(self, pipe: Pipeline, x: Vector) -> Vector:
@@ -195,7 +195,7 @@ class KalmanLane(Pipelined):
             (self._is(Op.WEIGH_RANGE), fields["innovation"][0].scaled(-1)),
             (self._is(*CORRECTIONS.values()), draws[0].scaled(-lane.INNOVATION_BITS)),
         )
-        operand = registered("gain_input", (u.fit(formats.mantissa) for u in [*vector, n]))
+        operand = hurried("gain_input", (u.fit(formats.mantissa) for u in [*vector, n]))
 
         gain, column = order.vector("gain"), order.vector("column")
         boosted = [u.scaled(lane.BOOST_BITS) for u in operand]
@@ -248,24 +248,24 @@ class KalmanLane(Pipelined):
 
         def grow(name: str, change: Vector) -> None:
             number = formats.of(name)
-            grown = registered(name, (x + dx for x, dx in zip(fields[name], change, strict=True)))
+            grown = hurried(name, (x + dx for x, dx in zip(fields[name], change, strict=True)))
             overflows.extend(registered("overflow", (x.overflows(number) for x in grown)))
             fields[name] = registered(name, (x.saturate(number) for x in grown))
 
         before = fields["velocity"]
         dvx, dvy, dvz = _choose(share("velocity", Op.PREDICT, Op.LAUNCH))
-        dvz = (dvz + select((predicting, self._order.scalar("fall")))).register("falling")
+        dvz = (dvz + select((predicting, self._order.scalar("fall")))).hurried("falling")
         grow("velocity", [dvx, dvy, dvz])
         operand = port.VELOCITY.with_width(formats.mantissa.width)
         middle = ((a + b).scaled(-1) for a, b in zip(before, fields["velocity"], strict=True))
-        middle = (x.round(operand.fraction).saturate(operand) for x in registered("middle", middle))
+        middle = (x.round(operand.fraction).saturate(operand) for x in hurried("middle", middle))
         minus_dt = self._order.scalar("scale").scaled(-lane.STRIDE_BITS)
         travel = [-(minus_dt * x) for x in registered("speed", middle)]
         fraction = formats.of("position").fraction
         number, stride = Format(fraction + 5, fraction), self._order.scalar("stride")
         displacement = pipe.sums("displacement", travel, number, shift=stride)
         change = _choose((predicting, displacement), share("position"))
-        grow("position", registered("position_change", change))
+        grow("position", hurried("position_change", change))
         if self._config.inertial:
             grow("gyro_bias", _choose(share("gyro_bias")))
             grow("accel_bias", _choose(share("accel_bias")))

@@ -17,7 +17,7 @@ from .products import SumOfProducts
 
 Feed = Sequence[tuple[Any, Fixed | Vector]]
 """Pairs of a payload's field and what drives it."""
-_BLOCK_BITS = 250  # a delay that holds so many is worth a block RAM
+_BLOCK_BITS = (130, 600)  # what a delay must hold to get a block RAM, folded and unfolded
 
 
 def _pairs(feed: Feed) -> list[tuple[Value, Fixed]]:
@@ -62,19 +62,22 @@ class Pipeline:
 
     def delay(self, value: Value, cycle: int, hops: int, name: str) -> Value:
         """The same as `hops` registers that each hold for `fold` cycles, as a ring buffer."""
-        tick, bits = (cycle - 1) % self.fold, (hops - 2).bit_length()
-        attributes = {"ram_style": "block"} if hops * len(value) >= _BLOCK_BITS else {}
+        hurried = self.fold == 1  # a register then follows the memory's slow output
+        tick, lag = (cycle - 1) % self.fold, hops - 1 - hurried
+        bits = lag.bit_length()
+        worth_a_block = hops * len(value) >= _BLOCK_BITS[hurried]
+        attributes = {"ram_style": "block"} if worth_a_block else {}
         ring = memory.Memory(shape=value.shape(), depth=1 << bits, init=[], attrs=attributes)
         self.m.submodules[f"{name}_ring{next(self._rings)}"] = ring
         writer, reader = ring.write_port(), ring.read_port()
         self.m.d.comb += [
-            writer.addr.eq(self._pointer(tick, bits, hops - 2)),
+            writer.addr.eq(self._pointer(tick, bits, lag)),
             writer.data.eq(value),
             writer.en.eq(self.ticks[tick]),
             reader.addr.eq(self._pointer(tick, bits, 0)),
             reader.en.eq(self.ticks[tick]),
         ]
-        return self.capture(reader.data, cycle - 1, name)
+        return self.capture(reader.data, cycle - 1, name) if hurried else reader.data
 
     def _pointer(self, tick: int, bits: int, start: int) -> Signal:
         key = tick, bits, start

@@ -119,9 +119,10 @@ class SumOfProducts(Elaboratable):
         if len(self.shift):
             self.shift_latency = delay
             shifted = register(m, exact.cut(number.fraction + 1).value >> self.shift, "shifted")
+            hurried = int(fold == 1)
             rounded = Fixed(shifted, number.fraction + 1).round(number.fraction)
-            exact = Fixed(register(m, rounded.value, "rounded"), number.fraction)
-            delay += 2
+            exact = Fixed(register(m, rounded.value, "rounded", hurried), number.fraction)
+            delay += 1 + hurried
         narrowed = Signal(shape(number))
         m.d.comb += narrowed.eq(exact.saturate(number).value)
         for done in range(delay, delay + len(sums) * turns, turns):

@@ -10,7 +10,7 @@ from rbpf.spec.formats import WORD_BITS, Format
 from rbpf.spec.lane import MEANS, MOMENT, NARROW_MEANS, Tally, lane_formats
 
 from . import layouts
-from .fixed import ZERO, Fixed, Vector, dot, registered, select
+from .fixed import ZERO, Fixed, Vector, dot, hurried, registered, select
 from .multiplier import register
 from .pipeline import Feed, Pipeline, Pipelined
 from .ports import shape
@@ -85,6 +85,6 @@ class WeightedTerms(Pipelined):
         accepted = pipe.take(slot.accepted, f"{name}_accepted").scaled(numbers[0].width - 2)
         probed = [accepted.cut(0), *(x.scaled(x.fraction) for x in probe + moments)]
         chosen = zip(probed, stored, numbers, strict=True)
-        return registered(
+        return hurried(
             f"{name}_value", (select((probing, a), otherwise=b).fit(n) for a, b, n in chosen)
         )

@@ -49,7 +49,7 @@ class Weigher(Pipelined):
         level = order.scalar("level")
 
         (energy,) = pipe.sums("energy", [dot(t, t)], formats.energy, in_logic=in_logic)
-        margin = (level - energy).register("margin")
+        margin = (level - energy).hurried("margin")
         inside = (energy < level).register("inside")
         weighing = order.is_one_of(Op.WEIGH, Op.WEIGH_RANGE)
         chi2 = select((inside, energy), otherwise=level).scaled(2 * SIGMA_BITS)
@@ -64,7 +64,7 @@ class Weigher(Pipelined):
         if "range" in self._config.sensors:
             zoomed = (margin << order.scalar("zoom")).register("zoomed")
             residual = zoomed.scaled(1 - SIGMA_BITS).saturate(formats.factor).register("residual")
-            root = self._inverse_root(pipe, (energy.scaled(2) + level).register("spread"))
+            root = self._inverse_root(pipe, (energy.scaled(2) + level).hurried("spread"))
             product = [root.scaled(ROOT_BITS) * innovation]
             (whitened,) = pipe.sums("whitened", product, formats.factor, in_logic=in_logic)
             updates += [
@@ -91,7 +91,7 @@ class Weigher(Pipelined):
         def leading_bits(value: Value, count: Value) -> Value:
             return (value[-ROOT_INDEX_BITS - 2 * most :] >> Cat(0, count))[:ROOT_INDEX_BITS]
 
-        pairs = logic(pairs_above_least, bits).register("pairs")
+        pairs = logic(pairs_above_least, bits).hurried("pairs")
         index = logic(leading_bits, bits, pairs).register("index")
         entry = pipe.look_up("roots", tables.inverse_roots(factor.fraction), index, factor.fraction)
         return (entry >> pairs).fit(factor).register("root")

@@ -60,7 +60,7 @@ def outputs(config: Config) -> dict[str, Format | None]:
 
 def word(units: int, index_bits: int) -> data.StructLayout:
     """One instruction for each unit. A unit reads any unit's registers, and writes its own."""
-    register = data.StructLayout({"index": index_bits, "bank": range(units)})
+    register = data.StructLayout({"index": index_bits, "bank": range(max(units, 2))})
     signs = {"negate_product": 1, "negate_addend": 1}
     slot = data.StructLayout(
         {"a": register, "b": register, "c": register, "target": index_bits, **signs}
