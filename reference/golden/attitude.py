@@ -5,7 +5,7 @@ import numpy as np
 from rbpf.spec.formats import Format
 from rbpf.spec.lane import REACH_BITS, RESCALED, LaneFormats
 
-from .integers import Integers, clamp, cut, narrow
+from .integers import Integers, clamp, cut, narrow, nearest
 
 _NEXT, _LAST = np.array([[1, 2, 0], [2, 0, 1]])
 
@@ -26,19 +26,20 @@ def integrate(formats: LaneFormats, q: Integers, turn: Integers | None, shift: i
         product[0] = -(rough[1:] * turn).sum(0)
         product[1:] = rough[0] * turn + _cross(rough[1:], turn)
         fraction = coarse + formats.mantissa.fraction - 1 + shift
-        q = clamp(q + narrow(product, fraction, Format(stored.width + 1, stored.fraction)), stored)
+        q = clamp(q + nearest(product, fraction - stored.fraction), stored)
     rough = operand(formats, q)
     shortfall = (1 << 2 * coarse) - (rough * rough).sum(0)
     error = narrow(shortfall, 2 * coarse + 1, formats.norm_error)
     mend = error * cut(q, stored.fraction - RESCALED.fraction)
-    return clamp(q + narrow(mend, formats.norm_error.fraction + RESCALED.fraction, stored), stored)
+    drop = formats.norm_error.fraction + RESCALED.fraction - stored.fraction
+    return clamp(q + nearest(mend, drop), stored)
 
 
 def rotate(formats: LaneFormats, q: Integers | None, x: Integers, reach: int) -> Integers:
     """`q` is an operand, or None for no rotation."""
     fine, coarse = formats.mantissa.fraction, formats.factor.fraction
-    exact = x << 2 * coarse - 1 - fine
-    if q is not None:
-        half_twist = narrow(_cross(q[1:], x), coarse + fine, formats.factor)
-        exact = exact + q[0] * half_twist + _cross(q[1:], half_twist)
+    if q is None:
+        return nearest(x, fine + reach - REACH_BITS)
+    half_twist = narrow(_cross(q[1:], x), coarse + fine, formats.factor)
+    exact = (x << 2 * coarse - 1 - fine) + q[0] * half_twist + _cross(q[1:], half_twist)
     return narrow(exact, 2 * coarse - 1 + reach, Format(formats.increment.width, REACH_BITS))

@@ -20,15 +20,32 @@ from rbpf.spec.formats import WORD_BITS, Format
 _SINGLE = struct.Struct("<f")
 
 
+_SHRINK = np.float32(2.0**-30)
+
+
+def _single(exact: float) -> float:
+    return _SINGLE.unpack(_SINGLE.pack(exact))[0]
+
+
+@np.errstate(over="raise", under="raise")
+def _ordinary(exact: Any) -> Any:
+    """Rounds an array, or raises if any of it is near an end of the range."""
+    single = exact.astype(np.float32)
+    single * _SHRINK  # a subnormal that came out exactly raises here
+    return single.astype(np.float64)
+
+
 def _rounded(exact: Any) -> Any:
-    if isinstance(exact, np.ndarray):
-        size = np.abs(exact)
-        if size.max() > HUGE:
-            exact = exact.clip(-HUGE, HUGE)
-        return (exact * (size >= TINY)).astype(np.float32).astype(np.float64)
-    if -TINY < exact < TINY:
-        return 0.0
-    return _SINGLE.unpack(_SINGLE.pack(max(-HUGE, min(exact, HUGE))))[0]
+    if type(exact) is np.ndarray:
+        try:
+            return _ordinary(exact)
+        except FloatingPointError:
+            kept = exact.clip(-HUGE, HUGE) * (np.abs(exact) >= TINY)
+            return kept.astype(np.float32).astype(np.float64)
+    size = abs(exact)
+    if TINY <= size <= HUGE:
+        return _single(exact)
+    return 0.0 if size < TINY else math.copysign(HUGE, exact)
 
 
 def _value(number: F32 | float) -> Any:
@@ -128,10 +145,10 @@ def inverse_root(x: F32) -> F32:
     pairs, odd = divmod(exponent - 1, 2)
     size = 1 << tables.SEED_INDEX_BITS - 1
     entry = tables.root_seeds()[odd * size + int((2 * fraction - 1) * size)]
-    y, half = F32(math.ldexp(1 + entry / (1 << tables.SEED_BITS), -pairs - 1)), x * 0.5
-    for _ in range(NEWTON_STEPS):
-        y = y * (1.5 - half * y * y)
-    return y
+    y, half = math.ldexp(1 + entry / (1 << tables.SEED_BITS), -pairs - 1), x.value / 2
+    for _ in range(NEWTON_STEPS):  # nothing here comes near an end of the range
+        y = _single(y * _single(1.5 - _single(_single(half * y) * y)))
+    return F32(y)
 
 
 def root(x: F32) -> F32:

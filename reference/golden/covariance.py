@@ -8,8 +8,10 @@ from .matrices import LAST, NEXT, THIS, cyclic
 
 NAMES = ("attitude", "velocity", "position", "gyro_bias", "accel_bias")
 BLOCKS = {name: slice(3 * n, 3 * n + 3) for n, name in enumerate(NAMES)}
+_STATES = np.arange(15)
 _UPPER = np.triu(np.ones((15, 15), bool))
 # For each of the first nine rows of a change of variables, the columns of its three terms.
+_ROWS = np.tile(THIS, 3)
 _TURNED = np.repeat([0, 3, 6], 3) + THIS[:, None]
 _SHEARED = np.array(
     [[*(9 + THIS), *NEXT, *(3 + THIS)], [*THIS, *LAST, *THIS], [*THIS, *(12 + THIS), *THIS]]
@@ -42,7 +44,9 @@ class Covariance:
 
     def inflate(self, variances: F32) -> None:
         """Add one variance to each block's diagonal."""
-        self.set(self.matrix + F32(np.diag(variances.value.repeat(3))))
+        matrix = F32(self.matrix.value.copy())
+        matrix[_STATES, _STATES] += F32(variances.value.repeat(3) * self.present)
+        self.matrix = matrix
 
     def shear(self, dt: F32, kick: F32) -> None:
         step, gained = dt.value, kick.value
@@ -58,7 +62,7 @@ class Covariance:
         g = h * (squared(inverse_root(total(squared(h)) + 1)) * 2)
         hg = h * g
         back = cyclic(-hg[NEXT] - hg[LAST], g[LAST] + h * g[NEXT], h * g[LAST] - g[NEXT])
-        self._change(_TURNED, F32(np.tile(back.value.T, 3)))
+        self._change(_TURNED, F32(back.value.T[:, _ROWS]))
 
     def _change(self, columns: NDArray[np.int64], values: F32) -> None:
         matrix = self.matrix

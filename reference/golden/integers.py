@@ -1,5 +1,6 @@
 """Narrowing of fixed-point numbers. Particles lie along the last axis of every array."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,16 @@ def nearest(x: Any, bits: int) -> Any:
     return x + (1 << bits - 1) >> bits if bits > 0 else x << -bits
 
 
+@cache
+def _ends(width: int, signed: bool) -> tuple[Integers, Integers]:
+    """As arrays, which NumPy takes faster than Python's integers."""
+    number = Format(width, signed=signed)
+    return np.array(number.least), np.array(number.most)
+
+
 def clamp(x: Integers, number: Format) -> Integers:
-    return np.minimum(np.maximum(x, number.least), number.most)
+    least, most = _ends(number.width, number.signed)
+    return np.minimum(np.maximum(x, least), most)
 
 
 def narrow(x: Integers, fraction: int, number: Format) -> Integers:

@@ -1,6 +1,7 @@
 """What a sweep does to the particles, in integers."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ _RELATIVE = {
     Op.DEVIATE_VELOCITY: ("velocity", port.VELOCITY),
     Op.PREDICT: ("accel_bias", port.FORCE),
 }
+_DEVIATING = (Op.DEVIATE_VELOCITY, Op.DEVIATE_POSITION)
 _GATING = (Op.WEIGH, Op.WEIGH_RANGE)
 _TURNING = (Op.PREDICT, Op.FAN, Op.SCATTER, Op.CORRECT_ATTITUDE)
 
@@ -58,6 +60,11 @@ def blank(config: Config, count: int) -> Particles:
     return {name: np.zeros((n, count) if n > 1 else count, np.int64) for name, (_, n) in fields}
 
 
+@lru_cache(maxsize=1)  # a measurement's corrections all draw the same noise
+def _normals(seed: int, epoch: int, indices: bytes) -> Integers:
+    return noise.normals(seed, epoch, np.frombuffer(indices, np.int64))
+
+
 class Lane:
     def __init__(self, config: Config) -> None:
         self._config, self._formats = config, lane_formats(config)
@@ -68,7 +75,7 @@ class Lane:
         new = self._placed(order, particles)
         q = new["attitude"] = self._aligned(order, new["attitude"])
         x = self._scaled(order, new)
-        t = self._gained(order, new, x, index)
+        t = x if op in _DEVIATING else self._gained(order, new, x, index)
 
         frame = None
         if op in (Op.PREDICT, Op.CORRECT_VELOCITY, Op.CORRECT_POSITION, Op.OFFSET):
@@ -146,7 +153,7 @@ class Lane:
         fine, inertial = formats.mantissa.fraction, self._config.inertial
 
         def draws(bits: int) -> Integers:
-            normals = noise.normals(self._config.seed, order.epoch, index)
+            normals = _normals(self._config.seed, order.epoch, index.tobytes())
             return cut(normals, NORMAL.fraction + bits - fine)
 
         inputs = np.zeros((4, len(index)), np.int64)
@@ -180,7 +187,9 @@ class Lane:
             nonlocal saturated
             exact = particles[name] + change
             particles[name] = clamp(exact, formats.of(name))
-            saturated = saturated | (exact != particles[name]).any(0)
+            beyond = exact != particles[name]
+            if np.count_nonzero(beyond):
+                saturated = saturated | beyond.any(0)
 
         if op is Op.PREDICT:
             before = particles["velocity"]

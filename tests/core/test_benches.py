@@ -1,0 +1,71 @@
+"""Each block against the golden model, on every cycle, over parameter sets that differ in all."""
+
+import re
+
+import pytest
+
+from rbpf.rtl.verilog import emit
+from rbpf.sim.benches import run
+from rbpf.sim.benches.blocks import component
+from rbpf.spec.config import LOGIC_BLOCKS, WIDTH_LIMITS, Config, Widths
+
+NARROWEST = Widths(**{name: least for name, (least, _) in WIDTH_LIMITS.items()})
+WIDEST = Widths(**{name: most for name, (_, most) in WIDTH_LIMITS.items()})
+CONFIGS = {
+    "folded": Config(particles=12),
+    "classic": Config(
+        model="classic", particles=9, fold=3, sensors=("position", "attitude"), seed=2
+    ),
+    "narrow": Config(
+        particles=8, lanes=2, fold=1, covariance_units=3, sensors=("position",), widths=NARROWEST
+    ),
+    "wide": Config(
+        model="classic",
+        particles=18,
+        lanes=3,
+        fold=2,
+        covariance_units=2,
+        logic_multipliers=LOGIC_BLOCKS,
+        widths=WIDEST,
+        seed=7,
+    ),
+}
+NAMED = ("QuaternionIntegrator", "KalmanLane", "WeightNormalizer", "SystematicResampler")
+CASES = [
+    *(("folded", block) for block in run.BLOCKS),
+    *(("classic", block) for block in ("KalmanLane", "Sequencer", "Core")),
+    *(("narrow", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
+    *(("wide", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
+]
+
+
+@pytest.mark.parametrize(("config", "block"), sorted(CASES, key=lambda case: case[1] != "Core"))
+def test_the_rtl_matches_the_golden_model(tmp_path, config, block):
+    (result,) = run.verify(CONFIGS[config], tmp_path, [block], waves=False)
+    assert result.mismatch is None
+    assert result.cycles > 50
+
+
+@pytest.mark.parametrize(
+    ("block", "register", "signal"),
+    [
+        ("QuaternionIntegrator", "turned2", "o_attitude"),
+        ("KalmanLane", "difference1", "o_"),
+        ("WeightNormalizer", "rebased0", "o_(cost|leads)"),
+        ("SystematicResampler", "balance", "parents_"),
+    ],
+)
+def test_a_one_bit_fault_is_caught(tmp_path, block, register, signal):
+    config = CONFIGS["folded"]
+    bit = 12 if register == "difference1" else 0
+    verilog, planted = re.subn(
+        rf"(\b{register} <= [^;]+);(?!\s+else)",
+        rf"\1 ^ {1 << bit};",
+        emit(component(block, config), block),
+    )
+    assert planted == 1
+    result = run.check(block, config, verilog, tmp_path, waves=False)
+    assert re.fullmatch(
+        rf"cycle \d+, at \d+ ns: {signal}\w* is -?\d+ in the RTL, and -?\d+ in the golden model",
+        result.mismatch,
+    )

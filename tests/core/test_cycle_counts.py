@@ -1,0 +1,19 @@
+"""The presets' cycle counts are frozen, so that a change to them is a decision."""
+
+import pytest
+
+from rbpf.rtl.timing import cycle_counts
+from rbpf.spec.presets import PRESETS
+
+FROZEN = {
+    "default": (1156, 11869),
+    "classic": (4366, 38684),
+    "fast": (632, 8365),
+    "tiny": (917, 6609),
+}
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_presets_steps_take_what_they_did(preset):
+    counts = cycle_counts(PRESETS[preset])
+    assert (counts["imu_step_cycles"], counts["worst_step_cycles"]) == FROZEN[preset]

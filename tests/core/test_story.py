@@ -1,0 +1,35 @@
+"""Every phase, recovery included, through the compiled core."""
+
+import os
+import random
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from rbpf.reference.golden.filter import GoldenFilter
+from rbpf.sim.benches.story import Story, Write
+from rbpf.sim.engines.engine import in_si
+from rbpf.sim.engines.rtl import RtlEngine
+from rbpf.spec.config import Config
+from rbpf.spec.phases import Phase, phases_of
+from rbpf.spec.settings import Settings
+
+os.environ.setdefault("RBPF_CACHE", str(Path(__file__).resolve().parents[2] / "build" / "cache"))
+PLACED = Settings({"start.knows_position": 1, "start.position_sigma": 3})
+
+
+@pytest.mark.parametrize(
+    "config",
+    [Config(), Config(model="classic", particles=48, lanes=2, fold=5, covariance_units=2)],
+    ids=["inertial", "classic"],
+)
+def test_every_phase_gives_the_golden_models_bits(config):
+    config = replace(config, settings=PLACED)
+    events = Story(config, random.Random(1)).whole()
+    samples = [event for event in events if not isinstance(event, Write)]
+    golden = GoldenFilter(config)
+    steps = [step for sample in samples for step in golden.phases(sample)]
+    assert {Phase.BOOT, *(phase for phase, _ in steps)} == set(phases_of(config))
+    expected = [in_si(estimate) for _, estimate in steps if estimate]
+    assert list(RtlEngine().run(config, samples)) == expected
