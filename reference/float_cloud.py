@@ -69,7 +69,7 @@ class Cloud:
 
     def inflate(self, block: slice, variance: float | Floats) -> None:
         if self.config.inertial or block in (VELOCITY, POSITION):
-            self.covariance[block, block] += variance * EYE if np.isscalar(variance) else variance
+            self.covariance[block, block] += variance if np.ndim(variance) else variance * EYE
 
     def forget(self, block: slice, variance: float | Floats) -> None:
         self.covariance[block] = self.covariance[:, block] = 0
@@ -139,7 +139,7 @@ class Cloud:
         up = rotate(conjugate(self.leader), UP)
         reach = self.covariance[:, ANGLE] @ up
         cap = self.settings["filter.heading_cap"] ** 2
-        variance = max(up @ reach[ANGLE], cap)
+        variance = max(float(up @ reach[ANGLE]), cap)
         column = reach * np.sqrt(min(variance - cap, cap)) / variance
         self.covariance -= np.outer(column, column)
         return column
@@ -161,7 +161,7 @@ class Cloud:
         self.flatten()
 
     def sigmas(self) -> Floats:
-        """Of attitude, velocity and position on the world's axes, the particles' spread included."""
+        """Of attitude, velocity and position on the world's axes, with the particles' spread."""
         mean = self.mean_attitude()
         body = quaternions.matrix(mean)
         deviations = (

@@ -73,7 +73,8 @@ class FloatFilter:
         return (*map(float, state), *self._status.fields())
 
     def _draws(self) -> Floats:
-        return noise.normals(self.config.seed, self._timeline.epoch, self._indices) * NORMAL.step
+        draws = noise.normals(self.config.seed, self._timeline.epoch, self._indices)
+        return draws.astype(np.float64) * NORMAL.step
 
     def _vector(self, key: str, axes: str = "xyz") -> Floats:
         return np.array([self.settings[f"{key}.{axis}"] for axis in axes])

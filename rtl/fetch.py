@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """Plays a routine out of the program's memory."""
 
+from typing import Any
+
 from amaranth import Module, Signal
 from amaranth.build import Platform
 from amaranth.lib import data, memory, stream, wiring
@@ -38,7 +40,7 @@ class Fetcher(wiring.Component):
             self.issue.eq(moving & filled[2]),
             self.phase.ready.eq(moving & ~filled[0]),
         ]
-        word = Signal(program.layout, reset_less=True)
+        word: Any = Signal(program.layout, reset_less=True)
         m.d.comb += self.word.eq(word)
 
         with m.If(~moving):

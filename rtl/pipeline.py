@@ -39,7 +39,7 @@ class Pipeline:
     def __init__(self, m: Module, fold: int) -> None:
         self.m, self.fold = m, fold
         self.phase = Signal(fold, init=1)
-        self.ticks: list[Value] = list(self.phase) if fold > 1 else [Const(1)]
+        self.ticks: list[Value] = [self.phase[n] for n in range(fold)] if fold > 1 else [Const(1)]
         self.accepted = Signal()
         self._occupied: list[Value] = [self.accepted]
         self._pointers: dict[tuple[int, int, int], Signal] = {}

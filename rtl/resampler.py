@@ -3,6 +3,7 @@
 
 from functools import reduce
 from operator import add
+from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.build import Platform
@@ -115,7 +116,9 @@ class SystematicResampler(wiring.Component):
     ) -> tuple[Value, data.View]:
         """N w for each particle in turn, and its place. `advance` moves on to the next."""
         config = self._config
-        places = [Signal(layouts.place(config), name=f"place{n}") for n in range(_PREFETCH + 1)]
+        places: list[Any] = [
+            Signal(layouts.place(config), name=f"place{n}") for n in range(_PREFETCH + 1)
+        ]
         ahead = places[0]
         weight = Signal(shape(self._formats.weight))
         credit = Signal(range(self._formats.weight.most * config.particles + 1))

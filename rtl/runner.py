@@ -2,6 +2,7 @@
 """Carries out one phase at a time, on the store, the lanes and the covariance unit."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from amaranth import Module, Signal, Value
 from amaranth.build import Platform
@@ -63,7 +64,8 @@ class PhaseRunner(wiring.Component):
         for name in ("store", "lanes", "estimator", "resampler", "covariance"):
             m.submodules[name] = getattr(self, name)
         self._circulate(m)
-        order, emitting = Signal(layouts.order(self._config), reset_less=True), Signal()
+        order: Any = Signal(layouts.order(self._config), reset_less=True)
+        emitting = Signal()
         self._inform(m, order)
         self._report(m, emitting)
         store, estimator, resampler = self.store, self.estimator, self.resampler
@@ -153,7 +155,8 @@ class PhaseRunner(wiring.Component):
 
     def _report(self, m: Module, emitting: Signal) -> None:
         means, finish, out = self.estimator.means, self.estimator.finish, self.estimate.payload
-        status, saturated = Signal(layouts.STATUS), Signal()
+        status: Any = Signal(layouts.STATUS)
+        saturated = Signal()
         overflow = self.lanes.o.valid & self.lanes.o.payload.saturated
         with m.If(register(m, overflow, "overflow", reset=True)):
             m.d.sync += saturated.eq(1)

@@ -7,7 +7,7 @@ from amaranth import Cat, Const, Mux, Value
 
 def one_of(values: Sequence[Value], index: Value) -> Value:
     """`values[index]`, as a tree. An index beyond the end gives one of the values."""
-    for bit in index:
+    for bit in (index[n] for n in range(len(index))):
         pairs = (values[n : n + 2] for n in range(0, len(values), 2))
         values = [Mux(bit, pair[1], pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
     return values[0]

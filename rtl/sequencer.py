@@ -3,6 +3,7 @@
 
 from functools import reduce
 from operator import or_
+from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.build import Platform
@@ -62,8 +63,8 @@ class Sequencer(wiring.Component):
 
     def elaborate(self, platform: Platform | None) -> Module:
         m, step, status = Module(), self.step, self.status
-        sample = Signal(SAMPLE, reset_less=True)
-        last_imu = Signal(layouts.words(6))
+        sample: Any = Signal(SAMPLE, reset_less=True)
+        last_imu: Any = Signal(layouts.words(6))
         now, running = Signal(TIME.width), Signal()
         interval = Signal(signed(TIME.width), reset_less=True)
         since_imu = Signal(signed(TIME.width), reset_less=True)

@@ -79,7 +79,7 @@ class Length(wiring.Component):
             a_bit, b_bit = (register(m, x[::-1].bit_select(age, 1), "bit") for x in (a, b))
             return register(m, Mux(a_bit, a, 0) + Mux(b_bit, b, 0), "pair")
 
-        w, x, y, z = self.vector
+        w, x, y, z = (self.vector[n] for n in range(4))
         share = register(m, pair(w, x) + pair(y, z), "share")
         square = Signal(2 * width, reset_less=True)
         first, rooting = self._SUMMING, self._SUMMING + width

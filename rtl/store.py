@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """The particles' memory."""
 
+from typing import Any
+
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.build import Platform
 from amaranth.lib import data, memory, stream, wiring
@@ -74,7 +76,7 @@ class ParticleStore(wiring.Component):
             with m.If(write_row == config.rows - 1):
                 m.d.sync += [write_row.eq(0), self.idle.eq(1), bank.eq(bank ^ copying)]
 
-        held = Signal(layouts.row(config), reset_less=True)
+        held: Any = Signal(layouts.row(config), reset_less=True)
         m.d.comb += self.read.payload.eq(held)
         child = self._child(m, held)
         names = [str(name) for name, _ in layouts.particle(config)]
@@ -102,11 +104,11 @@ class ParticleStore(wiring.Component):
                     m.d.sync += Cat(out[name] for name in fields).eq(reader.data)
         return m
 
-    def _child(self, m: Module, row: data.View) -> data.View:
+    def _child(self, m: Module, row: Any) -> data.View:
         lane = register(m, self.parents.payload.lane, "parent_lane", 2)
         parent = one_of([Value.cast(particle) for particle in row], lane)
         layout = layouts.particle(self._config)
         parent = layout(register(m, parent, "parent", copy_latency(self._config) - 2))
-        child = Signal(layout)
+        child: Any = Signal(layout)
         m.d.comb += [child.eq(parent), child.cost.eq(parent.cost != 0)]
         return child

@@ -7,7 +7,7 @@ from rbpf.spec.lane import REACH_BITS, RESCALED, LaneFormats
 
 from .integers import Integers, clamp, cut, narrow, nearest
 
-_NEXT, _LAST = np.array([[1, 2, 0], [2, 0, 1]])
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def _cross(a: Integers, b: Integers) -> Integers:

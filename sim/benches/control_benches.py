@@ -83,7 +83,7 @@ def sequencer(block: object, config: Config, rng: random.Random) -> Cycles:
 
 
 def core(block: object, config: Config, rng: random.Random) -> Cycles:
-    sheet = {**cycle_counts(config), "phase_cycles": phase_cycles(config)}
+    sheet: Ports = {**cycle_counts(config), "phase_cycles": phase_cycles(config)}
     model = CoreCycles(config, sheet)
     driver = Driver(model, rng, ["sample", "setting"], ["estimate"])
     together: Ports = {}

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cocotb_tools.runner import get_runner
 
@@ -44,7 +44,12 @@ def check(block: str, config: Config, verilog: str, folder: Path, waves: bool) -
     (folder / testbench.CONFIG_FILE).write_bytes(pickle.dumps(config))
 
     runner = get_runner("icarus")
-    shared = {"hdl_toplevel": block, "build_dir": folder, "waves": waves, "log_file": log}
+    shared: dict[str, Any] = {
+        "hdl_toplevel": block,
+        "build_dir": folder,
+        "waves": waves,
+        "log_file": log,
+    }
     # The report says what happened; cocotb's runner would exit at a mismatch.
     with suppress(SystemExit, RuntimeError):
         runner.build(sources=[source], always=True, timescale=("1ns", "1ns"), **shared)
