@@ -21,7 +21,7 @@ IMU_RATE, MEASUREMENT_RATE = 8000, 2000  # Hz
 
 def render() -> str:
     reports, peers = load_reports(), load("peers")
-    builds = [report for report in reports if "board" in report]
+    builds = [report for report in reports if "board" in report and report["family"] != "xc7"]
     by_particles, by_widths = sweeps()
     runs = by_particles[0]["runs"]
     template = Path(__file__).with_name("page.md").read_text(encoding="utf-8")
@@ -48,7 +48,7 @@ def render() -> str:
             f"Widths: {', '.join(by_widths[0]['widths'])}",
             {", ".join(map(str, row["widths"].values())): row for row in by_widths},
         ),
-        xilinx=_areas([r for r in reports if "board" not in r and r["family"] == "xc7"]),
+        xilinx=_areas([report for report in reports if report["family"] == "xc7"]),
         profiles="\n\n".join(
             f"```\n{profile(build)}\n```"
             for name in peers["runs"]
@@ -108,7 +108,7 @@ def _areas(reports: list[Record]) -> str:
         return f"{used:,}{share}"
 
     rows = (
-        [f"`{report['preset']}`", report.get("part", "any"), *(cell(report, r) for r in RESOURCES)]
+        [f"`{report['preset']}`", report.get("part", "core alone"), *(cell(report, r) for r in RESOURCES)]
         for report in reports
     )
     titles = (title[0].upper() + title[1:] for title in RESOURCES.values())
