@@ -47,17 +47,16 @@ def test_the_rtl_matches_the_golden_model(tmp_path, config, block):
 
 
 @pytest.mark.parametrize(
-    ("block", "register", "signal"),
+    ("block", "register", "bit", "signal"),
     [
-        ("QuaternionIntegrator", "turned2", "o_attitude"),
-        ("KalmanLane", "difference1", "o_"),
-        ("WeightNormalizer", "rebased0", "o_(cost|leads)"),
-        ("SystematicResampler", "balance", "parents_"),
+        ("QuaternionIntegrator", "turned2", 0, "o_attitude"),
+        ("KalmanLane", "difference1", 12, "o_"),
+        ("WeightNormalizer", "rebased0", 0, "o_(cost|leads)"),
+        ("SystematicResampler", "balance", 9, "parents_"),
     ],
 )
-def test_a_one_bit_fault_is_caught(tmp_path, block, register, signal):
+def test_a_one_bit_fault_is_caught(tmp_path, block, register, bit, signal):
     config = CONFIGS["folded"]
-    bit = 12 if register == "difference1" else 0
     verilog, planted = re.subn(
         rf"(\b{register} <= [^;]+);(?!\s+else)",
         rf"\1 ^ {1 << bit};",
