@@ -58,7 +58,28 @@ class _Walk:
         for cell in self._cells:
             if isinstance(cell, _nir.SyncWritePort):
                 self._writers.setdefault(cell.memory, []).append(cell)
+        self._originals: dict[int, int] = {}
+        self._find_copies()
         self.census = Census()
+
+    def _find_copies(self) -> None:
+        """Amaranth repeats an expression's cells wherever the expression is used."""
+        first: dict[Any, int] = {}
+        for index, cell in enumerate(self._cells):
+            if isinstance(cell, _nir.Operator):
+                kind, inputs = cell.operator, cell.inputs
+            elif isinstance(cell, _nir.Part):
+                kind, inputs = f"part {cell.width} {cell.stride}", (cell.value, cell.offset)
+            else:
+                continue
+            key = (kind, *(tuple(map(self._original, value)) for value in inputs))
+            if first.setdefault(key, index) != index:
+                self._originals[index] = first[key]
+
+    def _original(self, net: Any) -> Any:
+        if net.is_cell and net.cell in self._originals:
+            return _nir.Net.from_cell(self._originals[net.cell], net.bit)
+        return net
 
     def run(self) -> Census:
         self._need(self._cells[0].input_nets())
@@ -80,7 +101,7 @@ class _Walk:
         return self.census
 
     def _need(self, nets: Iterable[Any]) -> None:
-        self._waiting += [net for net in nets if net.is_cell and self._first(net)]
+        self._waiting += [n for n in map(self._original, nets) if n.is_cell and self._first(n)]
 
     def _first(self, key: Any) -> bool:
         new = key not in self._seen

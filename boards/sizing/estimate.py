@@ -38,7 +38,7 @@ _18_KBIT = ((512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1))
 _4_KBIT = ((256, 16), (512, 8), (1024, 4), (2048, 2))
 _FABRICS = {
     "ecp5": _Fabric(
-        {"sums": 1.05, "muxes": 0.9, "gates": 0.3, "tests": 0.1, "shifts": 0.8},
+        {"sums": 1.0, "muxes": 0.95, "gates": 0.3, "tests": 0.3, "shifts": 0.95},
         flip_flops_a_bit=0.975,
         flip_flops_in_multiplier=0,
         multiplier=(18, 18),
@@ -49,7 +49,7 @@ _FABRICS = {
         small_ram=(16, 4, 6, 4),
     ),
     "ice40": _Fabric(
-        {"sums": 1.1, "muxes": 0.85, "gates": 0.25, "tests": 0.25, "shifts": 0.7},
+        {"sums": 1.15, "muxes": 0.85, "gates": 0.2, "tests": 0.5, "shifts": 0.95},
         flip_flops_a_bit=0.95,
         flip_flops_in_multiplier=0,
         multiplier=(16, 16),
@@ -60,8 +60,8 @@ _FABRICS = {
         small_ram=None,
     ),
     "xc7": _Fabric(
-        {"sums": 1.0, "muxes": 0.6, "gates": 0.15, "tests": 0.05, "shifts": 0.5},
-        flip_flops_a_bit=0.89,
+        {"sums": 0.8, "muxes": 0.8, "gates": 0.25, "tests": 0.05, "shifts": 0.5},
+        flip_flops_a_bit=0.91,
         flip_flops_in_multiplier=105,
         multiplier=(25, 18),
         part=17,

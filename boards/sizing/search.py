@@ -21,8 +21,8 @@ from .estimate import LINK, estimate_area
 
 MOST_LOAD = 0.9
 """The share of its cycles that the core may spend."""
-USABLE = {"luts": 0.9, "flip_flops": 0.95, "multipliers": 1.0, "block_rams": 1.0}
-"""The share of each resource that can be used, and still be routed."""
+USABLE = {"luts": 0.85, "flip_flops": 0.82, "multipliers": 1.0, "block_rams": 1.0}
+"""The share of each resource that can be used. nextpnr placed 80% of the flip-flops, not 94%."""
 
 _SHAPES = (*((1, fold) for fold in (16, 8, 4, 3, 2)), *((lanes, 1) for lanes in range(1, 9)))
 """(lanes, fold), from the smallest and slowest."""
