@@ -108,7 +108,11 @@ def _areas(reports: list[Record]) -> str:
         return f"{used:,}{share}"
 
     rows = (
-        [f"`{report['preset']}`", report.get("part", "core alone"), *(cell(report, r) for r in RESOURCES)]
+        [
+            f"`{report['preset']}`",
+            report.get("part", "core alone"),
+            *(cell(report, r) for r in RESOURCES),
+        ]
         for report in reports
     )
     titles = (title[0].upper() + title[1:] for title in RESOURCES.values())
