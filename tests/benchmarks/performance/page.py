@@ -16,6 +16,7 @@ from rbpf.sim.lab.bench import SECONDS
 from .results import load, load_reports, ratios, sweeps
 
 Record = dict[str, Any]
+_NONE = "No build is stored."
 IMU_RATE, MEASUREMENT_RATE = 8000, 2000  # Hz
 
 
@@ -49,17 +50,13 @@ def render() -> str:
             {", ".join(map(str, row["widths"].values())): row for row in by_widths},
         ),
         xilinx=_areas([report for report in reports if report["family"] == "xc7"]),
-        profiles="\n\n".join(
-            f"```\n{profile(build)}\n```"
-            for name in peers["runs"]
-            if (build := _fastest(name, builds))
-        ),
+        profiles=_profiles(builds),
     )
 
 
 def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     cells = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows]
-    return tabulate(cells, titles, "github", disable_numparse=True) if cells else "None is stored."
+    return tabulate(cells, titles, "github", disable_numparse=True) if cells else _NONE
 
 
 def _presets(presets: dict[str, Record]) -> str:
@@ -119,32 +116,45 @@ def _areas(reports: list[Record]) -> str:
     return _table(["Preset", "Part", *titles], rows)
 
 
+def _profiles(builds: list[Record]) -> str:
+    """One for each preset that was routed, whether or not it met timing."""
+    routed = sorted((build for build in builds if build["fmax_mhz"]), key=lambda b: b["fmax_mhz"])
+    best = {build["preset"]: build for build in routed}
+    return "\n\n".join(f"```\n{profile(build)}\n```" for build in best.values()) or _NONE
+
+
 def _peers(name: str, run: Record, builds: list[Record]) -> str:
-    build, particles = _fastest(name, builds), run["particles"]
-    if build is None:
-        return f"`{name}` has no stored build that meets timing, and so no clock to compare at."
-    mhz = build["clock_mhz"]
-    core = run["imu_step_cycles"] / mhz
+    particles, cycles = run["particles"], run["imu_step_cycles"]
 
-    def row(title: str, step: float, measurement: float, distance: str) -> list[str]:
-        figures = (f"{figure:,.1f}" for figure in (step, particles / step, measurement))
-        return [title, *figures, f"{step / core:.3g}", distance]
+    def row(title: str, step: float, measurement: float, distance: str = "") -> list[str]:
+        figures = (step, particles / step, measurement, cycles / step)
+        return [title, *(f"{figure:,.1f}" for figure in figures), distance]
 
+    steps = {peer["name"]: peer["imu_step"] * 1e6 for peer in run["peers"]}
     rows = [
-        row(f"The core, {build['part']} at {mhz:g} MHz", core, run["measurement_cycles"] / mhz, "")
+        row(
+            f"C, {peer['name']}",
+            step,
+            peer["measurement"] * 1e6,
+            f"{peer['position_difference']:.0e}",
+        )
+        for peer, step in zip(run["peers"], steps.values(), strict=True)
     ]
-    for peer in run["peers"]:
-        times = (peer["imu_step"] * 1e6, peer["measurement"] * 1e6)
-        rows.append(row(f"C, {peer['name']}", *times, f"{peer['position_difference']:.0e}"))
+    verdict = f"`{name}` has no stored build that meets timing, so the core has no row."
+    if build := _fastest(name, builds):
+        mhz = build["clock_mhz"]
+        core = cycles / mhz
+        rows.insert(0, row(f"The core, {build['part']}", core, run["measurement_cycles"] / mhz))
+        comparisons = (
+            f"{max(step / core, core / step):.3g} times {'faster' if core < step else 'slower'} "
+            f"than the {peer} peer"
+            for peer, step in steps.items()
+        )
+        verdict = f"On an IMU step, the core is {', '.join(comparisons)}."
     titles = [f"`{name}`, {particles:,} particles", "IMU step, µs"]
     titles += ["Million particle-steps a second", "Measurement, µs"]
-    titles += ["IMU step over the core's", "From float64, m"]
-    verdicts = {
-        verdict: [peer["name"] for peer in run["peers"] if (peer["imu_step"] * 1e6 < core) == wins]
-        for verdict, wins in (("Faster than the core", True), ("Slower", False))
-    }
-    summary = " ".join(f"{key}: {', '.join(names) or 'none'}." for key, names in verdicts.items())
-    return f"{_table(titles, rows)}\n\n{summary}"
+    titles += ["The core's clock for this speed, MHz", "From float64, m"]
+    return f"{_table(titles, rows)}\n\n{verdict}"
 
 
 def _scaling(rows: list[Record]) -> str:

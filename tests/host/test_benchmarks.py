@@ -1,0 +1,23 @@
+"""The benchmarks run, and the performance page says what was stored."""
+
+import numpy as np
+from benchmarks import thesis
+from benchmarks.euroc import ROOT, Score, meets_target
+from benchmarks.performance import page
+
+
+def test_the_performance_page_is_made_from_the_stored_results():
+    assert (ROOT / "docs" / "performance.md").read_text(encoding="utf-8") == page.render()
+
+
+def test_a_run_is_judged_on_attitude_only_where_the_aiding_shows_it():
+    told = Score(metres=1.0, degrees=2.0)
+    assert meets_target("position", Score(1.09, 2.9), told)
+    assert not meets_target("position", Score(1.0, 3.1), told)
+    assert meets_target("gps", Score(1.0, 3.1), told)
+    assert not meets_target("gps", Score(1.11, 2.0), told)
+
+
+def test_classic_keeps_near_the_ekf_on_short_flights():
+    classic, ekf = np.mean(list(thesis.squared_errors("golden", flights=2, seconds=3)), axis=0)
+    assert 0.8 < classic / ekf < 1.5
