@@ -74,8 +74,8 @@ class F32:
         return F32.of(number if math.isfinite(number) else -HUGE if word >> 31 else HUGE)
 
     @staticmethod
-    def from_fixed(words: Any, number: Format) -> F32:
-        return F32.of(np.multiply(words, number.step))
+    def from_fixed(words: Iterable[int], number: Format) -> F32:
+        return F32(np.array([_single(word * number.step) for word in words]))
 
     def to_fixed(self, number: Format) -> Any:
         """A whole number, or a flat list of them."""
@@ -157,6 +157,25 @@ def root(x: F32) -> F32:
 
 def squared(x: F32) -> F32:
     return x * x
+
+
+@np.errstate(over="raise", under="raise")
+def _ordinary_sum(start: Any, a: Any, b: Any) -> Any:
+    """Sums of numbers that are far from the least are never subnormal, so need no check."""
+    running, products = start.astype(np.float32), (a * b).astype(np.float32)
+    running * _SHRINK
+    products * _SHRINK
+    for product in products:
+        running = running + product
+    return running.astype(np.float64)
+
+
+def plus_products(start: F32, a: F32, b: F32) -> F32:
+    """`start`, plus each of `a` · `b` along the first axis in turn."""
+    try:
+        return F32(_ordinary_sum(start.value, a.value, b.value))
+    except FloatingPointError:
+        return sum(a * b, start)
 
 
 def total(terms: F32) -> F32:

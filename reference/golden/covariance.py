@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .binary32 import F32, inverse_root, squared, total
+from .binary32 import F32, inverse_root, plus_products, squared, total
 from .matrices import LAST, NEXT, THIS, cyclic
 
 NAMES = ("attitude", "velocity", "position", "gyro_bias", "accel_bias")
@@ -67,6 +67,6 @@ class Covariance:
     def _change(self, columns: NDArray[np.int64], values: F32) -> None:
         matrix = self.matrix
         for _ in range(2):
-            rows = sum(matrix[columns] * values[:, :, None], matrix[:9])
+            rows = plus_products(matrix[:9], matrix[columns], values[:, :, None])
             matrix = F32(np.concatenate([rows.value, matrix.value[9:]]).T)
         self.set(matrix)

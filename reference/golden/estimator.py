@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from rbpf.spec.config import Config
 from rbpf.spec.formats import ATTITUDE, WORD_BITS
-from rbpf.spec.lane import MOMENT, NARROW_MEANS, UNIT, Tally, lane_formats
+from rbpf.spec.lane import MOMENT, NARROW_MEANS, UNIT, LaneFormats, Tally
 
 from .attitude import operand
 from .integers import Integers, cut, narrow
@@ -14,7 +13,7 @@ from .lane import Particles
 
 
 def means(
-    config: Config,
+    formats: LaneFormats,
     tally: Tally,
     particles: Particles,
     probe: Integers,
@@ -22,7 +21,6 @@ def means(
     weight: Integers,
 ) -> list[int]:
     """Ten left-aligned words, each rounded down."""
-    formats = lane_formats(config)
     width = formats.mantissa.width
 
     def words(*names: str) -> list[Integers]:
@@ -36,7 +34,9 @@ def means(
         values = [accepted[None] << width - 2, probe, moments]
     else:
         nothing = np.zeros_like(probe)
-        biases = words("gyro_bias", "accel_bias") if config.inertial else [nothing, nothing]
+        biases = (
+            words("gyro_bias", "accel_bias") if "gyro_bias" in particles else [nothing, nothing]
+        )
         values = [weight[None] << width - 1 - formats.weight.width, nothing, *biases]
     sums = np.concatenate(values) @ weight
     sums[:NARROW_MEANS] <<= WORD_BITS - width

@@ -72,7 +72,7 @@ class GoldenFilter:
         self._sequencer.status.saturated |= bool(swept.saturated.any())
         if sweep.tally is not None:
             probed = (swept.probe, swept.accepted, self.weight)
-            inputs.means = estimator.means(self.config, sweep.tally, particles, *probed)
+            inputs.means = estimator.means(self.routines.formats, sweep.tally, particles, *probed)
             inputs.total = int(self.weight.sum())
 
     def _resample(self, comb: int) -> None:

@@ -6,7 +6,18 @@ from rbpf.spec import floating, formats, tuning
 from rbpf.spec.formats import WORD_BITS, Format
 from rbpf.spec.lane import BOOST_BITS, INNOVATION_BITS, MOMENT, ROOT_BITS, SIGMA_BITS, WHOLE_WINDOW
 
-from .binary32 import F32, ZERO, inverse_root, larger, root, smaller, span, squared, total
+from .binary32 import (
+    F32,
+    ZERO,
+    inverse_root,
+    larger,
+    plus_products,
+    root,
+    smaller,
+    span,
+    squared,
+    total,
+)
 from .covariance import BLOCKS
 from .machine import Machine, log2
 from .matrices import EYE, LAST, NEXT, apply, body_to_world, cholesky, cyclic, outer, solve, trace
@@ -118,7 +129,7 @@ class Fusion:
 
         kalman = self._kalman.T
         weighted = total(kalman[:, None] * self._learned[:, :, None])
-        covariance.set(sum(-weighted[:, :, None] * kalman[:, None], covariance.matrix))
+        covariance.set(plus_products(covariance.matrix, -weighted[:, :, None], kalman[:, None]))
         if machine.config.inertial:
             up = body_to_world(machine.leader)[2]
             reach = apply(covariance.columns("attitude"), up)

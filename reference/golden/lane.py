@@ -9,7 +9,7 @@ import numpy as np
 from rbpf.spec import formats as port
 from rbpf.spec import lane
 from rbpf.spec.config import Config
-from rbpf.spec.formats import WORD_BITS, Format
+from rbpf.spec.formats import Format
 from rbpf.spec.lane import Op, lane_formats
 from rbpf.spec.tables import INDEX_BITS, NORMAL
 
@@ -134,10 +134,13 @@ class Lane:
                 field = cut(particles[name], formats.of(name).fraction - word.fraction)
             else:
                 field = np.zeros_like(particles["residual"])
-            difference = field - column(given["origin"])
+            x = narrow(
+                field - column(given["origin"]), lane.WINDOW_BITS + given["window"], mantissa
+            )
+        elif (zoom := lane.WHOLE_WINDOW - given["window"]) == 0:
+            x = particles["residual"]
         else:
-            difference = particles["residual"] << WORD_BITS - mantissa.width
-        x = narrow(difference, lane.WINDOW_BITS + given["window"], mantissa)
+            x = narrow(particles["residual"], mantissa.fraction - zoom, mantissa)
         if op in (Op.PREDICT, Op.OFFSET):
             factor = given["scale"]
         elif op in _CORRECTED:

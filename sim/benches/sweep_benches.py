@@ -77,7 +77,7 @@ def estimator(block: Estimator, config: Config, rng: random.Random) -> Cycles:
         leads = weight == formats.weight.most
         probe = numbers(rng, formats.mantissa, 3, count)
         accepted = np.array(rng.choices((0, 1), k=count))
-        means = golden.means(config, tally, particles, probe, accepted, weight)
+        means = golden.means(formats, tally, particles, probe, accepted, weight)
         model.means = {"means": means, "total": int(weight.sum())}
 
         driver.inputs["tally"] = tally

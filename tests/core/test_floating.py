@@ -6,7 +6,7 @@ import random
 import numpy as np
 from amaranth.sim import Simulator
 
-from rbpf.reference.golden.binary32 import F32, inverse_root
+from rbpf.reference.golden.binary32 import F32, inverse_root, plus_products
 from rbpf.rtl.floating import MultiplyAdd
 from rbpf.spec.floating import HUGE, TINY
 from rbpf.spec.settings import binary32
@@ -48,7 +48,9 @@ def test_products_and_sums_round_flush_and_saturate_as_specified():
 
 def test_arrays_round_like_single_numbers():
     for a, b, c in cases(3000):
-        assert (F32.stack([c]) + F32.stack([a]) * b).value == [(c + a * b).value]
+        start, factors, expected = F32.stack([c]), F32.stack([a]), [(c + a * b).value]
+        assert (start + factors * b).value == expected
+        assert plus_products(start, factors[None], b).value == expected
 
 
 def test_an_inverse_root_is_good_to_two_last_bits():
