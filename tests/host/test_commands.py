@@ -19,9 +19,10 @@ FLOAT = ("--engine", "float", "--no-progress")
 
 @pytest.mark.parametrize("name", [module.__name__.rpartition(".")[2] for module in COMMANDS])
 def test_every_command_has_help(rbpf, name):
-    status, out, _ = rbpf(name, "--help")
+    command = name.replace("_", "-")
+    status, out, _ = rbpf(command, "--help")
     assert status == 0
-    assert out.startswith(f"usage: rbpf {name}")
+    assert out.startswith(f"usage: rbpf {command}")
 
 
 def test_replay_writes_a_row_for_each_imu_sample_and_prints_the_errors(rbpf, flight):
