@@ -43,7 +43,7 @@ def describe(config: Config, name: str) -> dict[str, Any]:
                 "meaning": setting.meaning,
             }
             for key, setting in SETTINGS.items()
-            if key.partition(".")[0] not in lacking
+            if config.has_setting(key)
         ],
     }
 

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from rbpf.sim.engines.catalogue import engine_named
 from rbpf.sim.engines.engine import Engine
 from rbpf.sim.engines.estimates import CutShort, estimate_flight, totals, write_estimates
-from rbpf.sim.flights.feed import feed_for
+from rbpf.sim.flights.feed import extended, feed_for
 from rbpf.sim.flights.folder import FILES, read_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.sim.lab.scores import Errors, score
@@ -23,6 +23,7 @@ from rbpf.spec.config_file import ConfigSource, load_config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import replacing
 from rbpf.spec.link import DEFAULT_BAUD
+from rbpf.spec.presets import PRESETS
 
 _log = logging.getLogger(__name__)
 
@@ -75,6 +76,8 @@ def replay(
 
         plot_format = format_of(Path(plot))
     recorded = read_flight(folder)
+    if isinstance(config, str) and config.lower() in PRESETS and port is None:
+        core = extended(core, recorded)
     feed = feed_for(recorded, core)
     for note in feed.notes:
         _log.warning("%s", note)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rbpf.spec.config import Config
 from rbpf.spec.formats import SECOND
-from rbpf.spec.packets import SAMPLE_FIELDS, Kind, Sample
+from rbpf.spec.packets import SAMPLE_FIELDS, STATISTICS_FIELDS, SUMMARY_FIELDS, Kind, Sample
 
 from .quaternions import UP, Floats, matrix, product, unit
 from .rotation_vectors import between, exp
@@ -127,4 +127,11 @@ class ErrorStateEkf:
         variances[_ANGLE] = np.diag(to_world @ self.covariance[_ANGLE, _ANGLE] @ to_world.T)
         one_hypothesis = 1.0
         means = (*self.attitude, *self.state[_ANGLE.stop :])
-        return (*means, *np.sqrt(variances), one_hypothesis, *self._timeline.status.fields())
+        no_health = [0.0] * (len(SUMMARY_FIELDS) - len(STATISTICS_FIELDS))
+        return (
+            *means,
+            *np.sqrt(variances),
+            one_hypothesis,
+            *no_health,
+            *self._timeline.status.fields(),
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from rbpf.spec import tuning
 from rbpf.spec.config import SENSORS, Config
 from rbpf.spec.formats import SECOND
-from rbpf.spec.packets import SAMPLE_FIELDS, Kind, Sample
+from rbpf.spec.packets import SAMPLE_FIELDS, STATISTICS_FIELDS, SUMMARY_FIELDS, Kind, Sample
 from rbpf.spec.settings import SETTINGS
 from rbpf.spec.tables import COMB_BITS, INDEX_BITS, NORMAL
 
@@ -70,7 +70,8 @@ class FloatFilter:
         cloud = self.cloud
         means = np.vstack([cloud.v, cloud.p, cloud.gyro_bias, cloud.accel_bias]) @ cloud.weight
         state = (*cloud.mean_attitude(), *means, *self._sigmas, cloud.effective_size)
-        return (*map(float, state), *self._status.fields())
+        blank = [0.0] * (len(SUMMARY_FIELDS) - len(STATISTICS_FIELDS))
+        return (*map(float, state), *blank, *self._status.fields())
 
     def _draws(self) -> Floats:
         draws = noise.normals(self.config.seed, self._timeline.epoch, self._indices)

@@ -18,6 +18,7 @@ class Status:
     started: bool = False
     gap: bool = False
     saturated: bool = False
+    clipped: bool = False
     refused: int = 0
     restarts: int = 0
     late: int = 0

@@ -118,7 +118,7 @@ class CovarianceUnit(wiring.Component):
     ) -> Value:
         """An instruction that is no multiply-add passes its result through as the addend."""
         a, b, c = operands
-        settings = m.submodules.settings = SettingsMemory()
+        settings = m.submodules.settings = SettingsMemory(self._config)
         wiring.connect(m, wiring.flipped(self.setting), settings.write)
         m.d.comb += settings.address.eq(word.slots[0].b.index)
 

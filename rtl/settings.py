@@ -6,14 +6,12 @@ from amaranth.build import Platform
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from rbpf.spec.config import Config
 from rbpf.spec.settings import SETTINGS
 
 from .floating import FLOAT, LARGEST
 from .multiplier import register
 from .ports import SETTING
-
-_ADDRESSES = sorted(setting.address for setting in SETTINGS.values())
-_ADDRESS_BITS = _ADDRESSES[-1].bit_length()
 
 
 class SettingsMemory(wiring.Component):
@@ -28,26 +26,28 @@ class SettingsMemory(wiring.Component):
     value: data.View
     written: Signal
 
-    def __init__(self) -> None:
+    def __init__(self, config: Config) -> None:
+        self._addresses = sorted(s.address for s in SETTINGS.values() if config.has_setting(s.key))
         write = In(stream.Signature(SETTING, always_ready=True))
-        read = {"address": In(_ADDRESS_BITS), "value": Out(FLOAT), "written": Out(1)}
+        bits = self._addresses[-1].bit_length()
+        read = {"address": In(bits), "value": Out(FLOAT), "written": Out(1)}
         super().__init__({"write": write, **read})
 
     def elaborate(self, platform: Platform | None) -> Module:
-        m = Module()
-        m.submodules.values = values = memory.Memory(shape=FLOAT, depth=1 << _ADDRESS_BITS, init=[])
+        m, bits = Module(), len(self.address)
+        m.submodules.values = values = memory.Memory(shape=FLOAT, depth=1 << bits, init=[])
         writer, reader = values.write_port(), values.read_port()
         address, given = self.write.payload.address, FLOAT(self.write.payload.value)
         finite = Mux(given.exponent.all(), Cat(LARGEST, given.sign), given.as_value())
         m.d.comb += [
             writer.addr.eq(address),
             writer.data.eq(Mux(given.exponent.any(), finite, 0)),
-            writer.en.eq(self.write.valid & (address[_ADDRESS_BITS:] == 0)),
+            writer.en.eq(self.write.valid & (address[bits:] == 0)),
             reader.addr.eq(self.address),
             self.value.eq(register(m, reader.data.as_value(), "value")),
         ]
         asked = register(m, self.address, "asked")
-        written = {known: Signal(name=f"written{known:02x}") for known in _ADDRESSES}
+        written = {known: Signal(name=f"written{known:02x}") for known in self._addresses}
         for known, flag in written.items():
             with m.If(self.write.valid & (address == known)):
                 m.d.sync += flag.eq(1)

@@ -4,10 +4,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .errors import RbpfError, suggest
+from .packets import SENSORS
 from .settings import Settings
 
+__all__ = ["BASIC_SENSORS", "LOGIC_BLOCKS", "MODELS", "SENSORS", "WIDTH_LIMITS", "Config", "Widths"]
+
 MODELS = ("inertial", "classic")
-SENSORS = ("position", "attitude", "range")
+BASIC_SENSORS = ("position", "attitude", "range")
+_CALIBRATION = ("sigmas", "lever_arm", "mounting", "offset")
 LOGIC_BLOCKS = ("estimator", "weigher", "norm")
 
 
@@ -65,6 +69,9 @@ WIDTH_LIMITS = {
 class Config:
     """A core's parameters. An illegal one raises `RbpfError` with the reason.
 
+    With `calibrated`, position, attitude and range take lever arms, mountings, offsets and sigmas
+    for each axis and sample; the other sensors always take theirs.
+
     `lanes`, `fold`, `covariance_units` and `logic_multipliers` trade speed against area and
     change no bit of any estimate. `settings` are the run-time settings' values at reset.
     """
@@ -75,7 +82,8 @@ class Config:
     fold: int = 4
     covariance_units: int = 1
     logic_multipliers: tuple[str, ...] = ()
-    sensors: tuple[str, ...] = SENSORS
+    sensors: tuple[str, ...] = BASIC_SENSORS
+    calibrated: bool = False
     seed: int = 1
     widths: Widths = field(default_factory=Widths)
     settings: Settings = field(default_factory=Settings)
@@ -98,6 +106,21 @@ class Config:
             object.__setattr__(self, key, _chosen(key, getattr(self, key), known))
         if not self.sensors:
             raise RbpfError(f"sensors: the filter needs at least one of {', '.join(SENSORS)}")
+        if not isinstance(self.calibrated, bool):
+            raise RbpfError(f"calibrated: expected true or false, not {self.calibrated!r}")
+        for key in self.settings.changed():
+            if key.split(".")[0] in self.sensors and not self.has_setting(key):
+                raise RbpfError(f"{key}: needs `calibrated = true`")
+
+    def calibrates(self, sensor: str) -> bool:
+        return self.calibrated or sensor not in BASIC_SENSORS
+
+    def has_setting(self, key: str) -> bool:
+        """A core takes a setting that it lacks to be at its default."""
+        table, name = key.split(".")[:2]
+        if table not in SENSORS:
+            return True
+        return table in self.sensors and (self.calibrates(table) or name not in _CALIBRATION)
 
     @property
     def inertial(self) -> bool:

@@ -1,5 +1,6 @@
 """What crosses the core's `sample` and `estimate` ports."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from .formats import FLAG, Format, counter
 
 KIND = counter(8)
 SAMPLE_WORDS = 6
+PREFIX_WORDS = 3
 
 
 class Kind(IntEnum):
@@ -17,6 +19,30 @@ class Kind(IntEnum):
     POSITION = 1
     ATTITUDE = 2
     RANGE = 3
+    POSITION2 = 4
+    ATTITUDE2 = 5
+    VELOCITY = 6
+    VELOCITY2 = 7
+    BAROMETER = 8
+    RANGEFINDER = 9
+    MAGNETOMETER = 10
+    FLOW = 11
+    BODY_VELOCITY = 12
+    RELATIVE_POSE = 13
+    TDOA = 14
+    BEARING = 15
+    TERRAIN = 16
+    LANDED = 17
+
+
+PREFIX = 0x80
+"""The kind of a packet that holds words 6 to 8 of the sample after it. Without one, they are 0."""
+SENSORS = tuple(kind.name.lower() for kind in Kind if kind is not Kind.IMU)
+
+
+def family(sensor: str) -> str:
+    """What a sensor measures: `position2` is a second `position`."""
+    return sensor.removesuffix("2")
 
 
 class Sample(NamedTuple):
@@ -27,23 +53,63 @@ class Sample(NamedTuple):
     data: tuple[int, ...]
 
 
+def packets(kind: Kind, time: int, words: Sequence[int]) -> list[Sample]:
+    """A sample of any length, as it enters the core."""
+    padded = (*words, *[0] * (2 * SAMPLE_WORDS - len(words)))
+    sample, rest = Sample(kind, time, padded[:SAMPLE_WORDS]), padded[SAMPLE_WORDS:]
+    return [Sample(PREFIX, time, rest), sample] if any(rest) else [sample]
+
+
 def _named(names: str, number: Format) -> dict[str, Format]:
     return dict.fromkeys(names.split(), number)
 
 
-SAMPLE_FIELDS: dict[Kind, dict[str, Format]] = {
-    Kind.IMU: _named("gx gy gz", formats.RATE) | _named("ax ay az", formats.FORCE),
-    Kind.POSITION: _named("x y z", formats.POSITION),
-    Kind.ATTITUDE: _named("qw qx qy qz", formats.ATTITUDE),
-    Kind.RANGE: _named("x y z range", formats.POSITION),
-}
+def _by_kind(families: dict[str, dict[str, Format]]) -> dict[Kind, dict[str, Format]]:
+    return {kind: families.get(family(kind.name.lower()), {}) for kind in Kind}
+
+
+SAMPLE_FIELDS = _by_kind(
+    {
+        "imu": _named("gx gy gz", formats.RATE) | _named("ax ay az", formats.FORCE),
+        "position": _named("x y z", formats.POSITION),
+        "attitude": _named("qw qx qy qz", formats.ATTITUDE),
+        "range": _named("x y z range", formats.POSITION),
+        "velocity": _named("vx vy vz", formats.VELOCITY),
+        "barometer": _named("altitude", formats.POSITION),
+        "rangefinder": _named("distance", formats.POSITION),
+        "magnetometer": _named("mx my mz", formats.FIELD),
+        "flow": _named("fx fy", formats.RATE),
+        "body_velocity": _named("vx vy vz", formats.VELOCITY),
+        "relative_pose": _named("dx dy dz", formats.POSITION)
+        | _named("qw qx qy qz", formats.ATTITUDE),
+        "tdoa": _named("xa ya za xb yb zb difference", formats.POSITION),
+        "bearing": _named("x y z", formats.POSITION) | _named("ux uy uz", formats.ATTITUDE),
+        "terrain": _named("height", formats.POSITION),
+        "landed": _named("landed", Format(formats.WORD_BITS)),
+    }
+)
+OPTIONAL_FIELDS = _by_kind(
+    {
+        "position": _named("sigma_x sigma_y sigma_z", formats.POSITION)
+        | _named("corr_yz corr_zx corr_xy", formats.ATTITUDE),
+        "attitude": _named("sigma_x sigma_y sigma_z", formats.ANGLE),
+        "range": _named("offset sigma", formats.POSITION),
+        "velocity": _named("sigma_x sigma_y sigma_z", formats.VELOCITY),
+        "rangefinder": _named("sigma", formats.POSITION),
+        "flow": _named("sigma", formats.RATE),
+        "body_velocity": _named("sigma_x sigma_y sigma_z", formats.VELOCITY),
+        "tdoa": _named("offset", formats.POSITION),
+    }
+)
+"""The words that follow. A sigma of zero stands for the setting's."""
+ALL_FIELDS = {kind: SAMPLE_FIELDS[kind] | OPTIONAL_FIELDS[kind] for kind in Kind}
 
 POSE_FIELDS = (
     _named("qw qx qy qz", formats.ATTITUDE)
     | _named("vx vy vz", formats.VELOCITY)
     | _named("x y z", formats.POSITION)
 )
-SUMMARY_FIELDS = (
+STATISTICS_FIELDS = (
     _named("bgx bgy bgz", formats.GYRO_BIAS)
     | _named("bax bay baz", formats.ACCEL_BIAS)
     | _named("sigma_rx sigma_ry sigma_rz", formats.ANGLE)
@@ -51,13 +117,38 @@ SUMMARY_FIELDS = (
     | _named("sigma_x sigma_y sigma_z", formats.POSITION)
     | _named("ess", Format(16, 3, signed=False))
 )
+HEALTH_FIELDS = (
+    _named("heading_known dead_reckoning local_frame still", FLAG)
+    | _named("resets", counter(8))
+    | _named("reset_distance", Format(16, 6, signed=False, unit="m"))
+    | _named("reset_angle", Format(8, 6, signed=False, unit="rad"))
+)
+SENSOR_HEALTH_FIELDS = {
+    sensor: {
+        f"{sensor}_innovation": Format(8, 4, signed=False),
+        f"{sensor}_refusals": Format(8, 7, signed=False),
+    }
+    for sensor in SENSORS
+}
+"""Zero for a sensor that the core lacks."""
+SUMMARY_FIELDS = STATISTICS_FIELDS | HEALTH_FIELDS
+for _fields in SENSOR_HEALTH_FIELDS.values():
+    SUMMARY_FIELDS |= _fields
 STATUS_FIELDS = (
     _named("time", formats.TIME)
-    | _named("started gap saturated", FLAG)
+    | _named("started gap saturated clipped", FLAG)
     | _named("refused restarts late ignored", counter(16))
 )
 ESTIMATE_FIELDS = POSE_FIELDS | SUMMARY_FIELDS | STATUS_FIELDS
 """One estimate leaves for every IMU sample. Models give its fields as a tuple, in this order."""
+
+
+def lacking_fields(sensors: Sequence[str]) -> set[str]:
+    """The estimate's fields that are always zero in a core with these sensors."""
+    return {
+        name for s, fields in SENSOR_HEALTH_FIELDS.items() if s not in sensors for name in fields
+    }
+
 
 MEANINGS = {
     "qw": "attitude, a Hamilton quaternion from body to world",
@@ -69,10 +160,20 @@ MEANINGS = {
     "sigma_vx": "one sigma of velocity",
     "sigma_x": "one sigma of position",
     "ess": "effective sample size, in particles",
+    "heading_known": "the particles agree on a heading, in a frame that is not local",
+    "dead_reckoning": "no sensor has held horizontal position or velocity for a second",
+    "local_frame": "no sensor sees heading, so the world's axes are those of the start",
+    "still": "the vehicle is at rest, so heading is not learned",
+    "resets": "jumps of the estimate that were not motion; wraps",
+    "reset_distance": "how far the last of them moved the position",
+    "reset_angle": "how far it turned the attitude",
+    "position_innovation": "a sensor's recent χ² for each axis, near 1 if its sigma is right; "
+    "then the share of its recent samples that were refused; and so on for each sensor",
     "time": "the IMU sample's timestamp",
     "started": "0 during start-up, when the estimate is not valid",
     "gap": "the IMU sample came more than the largest step after the one before",
     "saturated": "a particle has reached the end of a number format since reset",
+    "clipped": "the IMU sample reached `imu.gyro_range` or `imu.accel_range`",
     "refused": "measurements that the gate refused; wraps, like the counters below",
     "restarts": "times that the filter gave way to a sensor, or started afresh",
     "late": "samples stamped before the filter's time, and applied at that time",

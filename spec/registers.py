@@ -9,7 +9,7 @@ from enum import IntEnum
 from typing import Literal
 
 from .formats import FLAG, TIME, WORD_BITS, Format, counter
-from .packets import ESTIMATE_FIELDS, KIND, MEANINGS, SAMPLE_WORDS
+from .packets import ESTIMATE_FIELDS, KIND, MEANINGS, SAMPLE_WORDS, SENSOR_HEALTH_FIELDS
 from .settings import ADDRESS, SETTINGS
 
 MAJOR, MINOR = 1, 0
@@ -152,13 +152,16 @@ SAMPLE_DATA = tuple(
 )
 
 ESTIMATE_BASE = 0x200
-_ESTIMATE_FLAGS = ("started", "gap", "saturated")
+_ESTIMATE_FLAGS = (
+    *("started", "gap", "saturated", "clipped"),
+    *("heading_known", "dead_reckoning", "local_frame", "still"),
+)
 # Spelled out, so that reordering the core's ports moves no word. New words go at the end.
 _ESTIMATE_WORDS = """
 number time flags  qw qx qy qz  vx vy vz  x y z  bgx bgy bgz  bax bay baz
 sigma_rx sigma_ry sigma_rz  sigma_vx sigma_vy sigma_vz  sigma_x sigma_y sigma_z
-ess refused restarts late ignored
-"""
+ess refused restarts late ignored  resets reset_distance reset_angle
+""" + " ".join(name for fields in SENSOR_HEALTH_FIELDS.values() for name in fields)
 
 
 def _estimate_word(index: int, name: str) -> Register:

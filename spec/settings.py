@@ -2,65 +2,23 @@
 
 import struct
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from .errors import RbpfError, suggest
-from .formats import POSITION, VELOCITY, counter
+from .formats import counter
+from .setting_table import HEIGHT_SOURCES, SETTINGS, TABLES
+
+__all__ = ["ADDRESS", "SETTINGS", "TABLES", "Settings", "binary32"]
 
 ADDRESS = counter(8)
 
-
-@dataclass(frozen=True)
-class Setting:
-    key: str
-    address: int
-    default: float
-    least: float
-    most: float
-    meaning: str
-
-
-def _vector(key: str, address: int, axes: str, limit: float, meaning: str) -> list[Setting]:
-    return [
-        Setting(f"{key}.{axis}", address + n, float(axis == "w"), -limit, limit, meaning)
-        for n, axis in enumerate(axes)
-    ]
-
-
-def _sensor(name: str, address: int, sigma: float, most: float, unit: str) -> list[Setting]:
-    return [
-        Setting(f"{name}.sigma", address, sigma, 1e-4, most, f"noise on each axis, {unit}"),
-        Setting(f"{name}.gate", address + 1, 30.0, 1.0, 60.0, "χ² at which a sample is refused"),
-    ]
-
-
-_TABLE = [
-    Setting("filter.gravity", 0x00, 9.81, 0.0, 30.0, "m/s²"),
-    Setting("filter.heading_cap", 0x01, 0.3, 0.01, 0.5, "most heading doubt in one particle, rad"),
-    Setting("filter.sigma_period", 0x02, 0.05, 0.0, 60.0, "time between refreshes of sigmas, s"),
-    Setting("imu.gyro_noise", 0x10, 1e-3, 0.0, 1.0, "rad/s/√Hz, with the airframe's vibration"),
-    Setting("imu.accel_noise", 0x11, 2e-2, 0.0, 10.0, "m/s²/√Hz, with the airframe's vibration"),
-    Setting("imu.gyro_bias", 0x12, 0.05, 0.0, 0.5, "one sigma at the start, rad/s"),
-    Setting("imu.accel_bias", 0x13, 0.2, 0.0, 2.0, "one sigma at the start, m/s²"),
-    Setting("imu.gyro_bias_walk", 0x14, 1e-4, 0.0, 0.1, "rad/s²/√Hz"),
-    Setting("imu.accel_bias_walk", 0x15, 3e-3, 0.0, 1.0, "m/s³/√Hz"),
-    Setting("start.knows_position", 0x20, 0.0, 0.0, 1.0, "1: do not wait for a fix or ranges"),
-    Setting("start.knows_attitude", 0x21, 0.0, 0.0, 1.0, "1: do not level or search for heading"),
-    *_vector("start.position", 0x22, "xyz", POSITION.limit, "m"),
-    *_vector("start.velocity", 0x25, "xyz", VELOCITY.limit, "m/s"),
-    *_vector("start.attitude", 0x28, "wxyz", 1.0, "quaternion from body to world"),
-    Setting("start.position_sigma", 0x2C, 0.1, 0.0, 1000.0, "of a known position, m"),
-    Setting("start.velocity_sigma", 0x2D, 1.0, 0.0, 30.0, "m/s"),
-    Setting("start.attitude_sigma", 0x2E, 0.1, 0.0, 0.3, "of tilt, and of a known heading, rad"),
-    *_sensor("position", 0x40, 0.05, 1000.0, "m"),
-    *_sensor("attitude", 0x50, 0.02, 1.0, "rad"),
-    *_sensor("range", 0x60, 0.1, 1000.0, "m"),
-]
-SETTINGS = {setting.key: setting for setting in _TABLE}
-TABLES = tuple(dict.fromkeys(key.split(".")[0] for key in SETTINGS))
-_VECTORS = {"start.position": "xyz", "start.velocity": "xyz", "start.attitude": "wxyz"}
+_VECTORS = {
+    key[:-2]: "wxyz" if f"{key[:-2]}.w" in SETTINGS else "xyz"
+    for key in SETTINGS
+    if key.endswith(".x")
+}
 _IMPLIES = {"start.position": "start.knows_position", "start.attitude": "start.knows_attitude"}
+_SWITCHES = (*_IMPLIES.values(), "start.local_frame")
 
 
 def binary32(value: float) -> int:
@@ -75,9 +33,10 @@ class Settings(Mapping[str, float]):
         self._values = {key: setting.default for key, setting in SETTINGS.items()}
         for key, value in (values or {}).items():
             self._values[key] = _checked(key, value)
-        length = sum(self[f"start.attitude.{axis}"] ** 2 for axis in "wxyz") ** 0.5
-        if abs(length - 1) > 0.1:
-            raise RbpfError(f"start.attitude: a quaternion needs length 1, not {length:.3g}")
+        for key in (key for key, axes in _VECTORS.items() if "w" in axes):
+            length = sum(self[f"{key}.{axis}"] ** 2 for axis in "wxyz") ** 0.5
+            if abs(length - 1) > 0.1:
+                raise RbpfError(f"{key}: a quaternion needs length 1, not {length:.3g}")
 
     def __getitem__(self, key: str) -> float:
         return self._values[key]
@@ -92,8 +51,11 @@ class Settings(Mapping[str, float]):
         return hash(tuple(self._values.values()))
 
     def __repr__(self) -> str:
-        changed = {key: value for key, value in self.items() if value != SETTINGS[key].default}
-        return f"Settings({changed})"
+        return f"Settings({self.changed()})"
+
+    def changed(self) -> dict[str, float]:
+        """The settings that are not at their defaults."""
+        return {key: value for key, value in self.items() if value != SETTINGS[key].default}
 
     def updated(self, tables: Mapping[str, Any]) -> "Settings":
         """These settings with TOML tables such as `{"imu": {"gyro_noise": 1e-3}}` laid over."""
@@ -116,6 +78,12 @@ class Settings(Mapping[str, float]):
 
 
 def _components(key: str, value: Any) -> dict[str, Any]:
+    if key == "filter.height" and isinstance(value, str):
+        if value.lower() not in HEIGHT_SOURCES:
+            raise RbpfError(f"{key}: unknown sensor {value!r}; {suggest(value, HEIGHT_SOURCES)}")
+        return {key: HEIGHT_SOURCES.index(value.lower())}
+    if isinstance(value, list | tuple) and f"{key}s" in _VECTORS:
+        key += "s"  # sigma = [x, y, z]
     if key not in _VECTORS:
         return {key: value}
     axes = _VECTORS[key]
@@ -131,7 +99,7 @@ def _checked(key: str, value: Any) -> float:
         short = dict.fromkeys(".".join(name.split(".")[:2]) for name in names)
         raise RbpfError(f"unknown setting '{key}'; {suggest(key, short)}")
     setting = SETTINGS[key]
-    is_switch = key in _IMPLIES.values()
+    is_switch = key in _SWITCHES
     if not isinstance(value, int | float) or (isinstance(value, bool) and not is_switch):
         raise RbpfError(f"{key}: expected a number, not {value!r}")
     if not setting.least <= value <= setting.most:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbpf.spec.config import SENSORS, Config
+from rbpf.spec.config import BASIC_SENSORS, Config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import SECOND
 from rbpf.spec.packets import POSE_FIELDS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind, Sample
@@ -21,7 +21,7 @@ POSE: np.dtype[Any] = np.dtype(("f4", len(POSE_FIELDS)))
 _SETTINGS = (
     *("filter.gravity", "filter.heading_cap", "imu.gyro_noise", "imu.accel_noise"),
     *("imu.gyro_bias_walk", "imu.accel_bias_walk"),
-    *(f"{sensor}.{key}" for sensor in SENSORS for key in ("sigma", "gate")),
+    *(f"{sensor}.{key}" for sensor in BASIC_SENSORS for key in ("sigma", "gate")),
 )
 _IMU_STEPS = np.array([number.step for number in SAMPLE_FIELDS[Kind.IMU].values()])
 

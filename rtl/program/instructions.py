@@ -7,7 +7,7 @@ from amaranth.lib import data
 from rbpf.spec.config import Config
 from rbpf.spec.formats import Format
 from rbpf.spec.lane import MEANS, lane_formats
-from rbpf.spec.packets import SUMMARY_FIELDS
+from rbpf.spec.packets import SUMMARY_FIELDS, lacking_fields
 from rbpf.spec.phases import VERDICTS
 
 
@@ -48,6 +48,11 @@ INPUTS = (
 )
 
 
+def summary_fields(config: Config) -> dict[str, Format]:
+    lacking = lacking_fields(config.sensors)
+    return {name: number for name, number in SUMMARY_FIELDS.items() if name not in lacking}
+
+
 def outputs(config: Config) -> dict[str, Format | None]:
     """Each output's format. A verdict has none: it takes a number's sign."""
     coefficients = {
@@ -55,7 +60,7 @@ def outputs(config: Config) -> dict[str, Format | None]:
         for name, (number, count) in lane_formats(config).coefficients.items()
         for port in numbered(name, count)
     }
-    return {**coefficients, **SUMMARY_FIELDS, **dict.fromkeys(VERDICTS)}
+    return {**coefficients, **summary_fields(config), **dict.fromkeys(VERDICTS)}
 
 
 def word(units: int, index_bits: int) -> data.StructLayout:

@@ -5,8 +5,6 @@ import math
 import numpy as np
 
 from rbpf.spec import formats, tuning
-from rbpf.spec.config import SENSORS
-from rbpf.spec.packets import SUMMARY_FIELDS
 
 from .algebra import (
     Reals,
@@ -22,6 +20,7 @@ from .algebra import (
     vector,
 )
 from .covariance import forget
+from .instructions import summary_fields
 from .prediction import seconds
 from .real import FALSE, TRUE, Real, select
 from .routine import Routine
@@ -43,7 +42,7 @@ def wait(r: Routine) -> None:
     r["velocity_extent"] = r["position_extent"] = 0
     r["guessed"] = r["located"] = FALSE
     r["attitude_age"] = tuning.ATTITUDE_SHELF_LIFE
-    r.store(**dict.fromkeys(SUMMARY_FIELDS, 0))
+    r.store(**dict.fromkeys(summary_fields(r.config), 0))
     r.store(ess=r.config.particles, relocating=FALSE)
 
 
@@ -126,7 +125,7 @@ def begin(r: Routine) -> None:
     limit = formats.VELOCITY.limit
     r.store(column=velocity * (1 / limit), reach=r.reach(r.formats.of("velocity")) / (2 * limit))
     r["first_start"], r["strikes"], r["scatter"] = FALSE, 0, tilt
-    for sensor in SENSORS:
+    for sensor in r.config.sensors:
         r[f"{sensor}_refusals"] = r[f"{sensor}_silence"] = 0
 
 

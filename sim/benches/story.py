@@ -12,7 +12,7 @@ from rbpf.spec.settings import SETTINGS, Settings, binary32
 
 _PLACE = (3.0, -2.0, 1.0)
 _ANCHORS = ((0.0, 0.0, 0.0), (8.0, 0.0, 3.0), (0.0, -8.0, 3.0), (8.0, -8.0, 0.0))
-_UNKNOWN_KIND, _UNKNOWN_ADDRESS = 0xEE, 0xC0
+_UNKNOWN_KIND, _UNKNOWN_ADDRESS = 0xEE, 0xFF
 
 
 class Write(NamedTuple):

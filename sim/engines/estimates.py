@@ -13,14 +13,13 @@ from rbpf.sim.flights.flight import TRUTH_COLUMNS
 from rbpf.sim.flights.series import Series
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import TIME
-from rbpf.spec.packets import ESTIMATE_FIELDS
+from rbpf.spec.packets import ESTIMATE_FIELDS, lacking_fields
 
 from .engine import LOST, Engine, EngineStopped
 
 COLUMNS = (*TRUTH_COLUMNS, *(n for n in ESTIMATE_FIELDS if n not in (*TRUTH_COLUMNS, "time")))
 COUNTERS = ("refused", "restarts", "late", "ignored")
 
-_PLACES = np.array([list(ESTIMATE_FIELDS).index(name) for name in COLUMNS])
 _TIME_PLACE = list(ESTIMATE_FIELDS).index("time")
 
 
@@ -35,13 +34,15 @@ class CutShort(RbpfError):
 def estimate_flight(
     engine: Engine, feed: Feed, on_estimate: Callable[[], object] = lambda: None
 ) -> Series:
-    """A row of `COLUMNS` for each IMU sample, at that sample's time on the flight's own clock.
+    """A row for each IMU sample, at that sample's time on the flight's own clock.
 
     An estimate that was lost has no row.
     """
     imu = feed.imu
-    values = np.empty((len(imu), len(COLUMNS)))
-    series = Series("estimates", imu.times, COLUMNS, values)
+    columns = tuple(name for name in COLUMNS if name not in lacking_fields(feed.config.sensors))
+    places = np.array([list(ESTIMATE_FIELDS).index(name) for name in columns])
+    values = np.empty((len(imu), len(columns)))
+    series = Series("estimates", imu.times, columns, values)
     arrived = np.zeros(len(imu), bool)
     with closing(engine.run(feed.config, feed.samples())) as estimates:
         for index, tick in enumerate(feed.ticks(imu.times) & TIME.most):
@@ -54,7 +55,7 @@ def estimate_flight(
                 continue
             if estimate is None or estimate[_TIME_PLACE] != tick:
                 raise RbpfError(f"{imu.place(index)}: the engine gave no estimate for this sample")
-            values[index] = np.asarray(estimate)[_PLACES]
+            values[index] = np.asarray(estimate)[places]
             if not np.isfinite(values[index]).all():
                 raise RbpfError(f"{imu.place(index)}: the filter's estimate is no longer finite")
             arrived[index] = True

@@ -18,6 +18,7 @@ _TITLE = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>.*)[\])])?", re.DOTALL)
 _TIME_TITLE = re.compile(rf"(?:t|time|timestamp)(?:_(?P<unit>{'|'.join(TIME_UNITS)}))?")
 _NUMBERS = re.compile(r"[-+\d.,;|eE\s\"]+")
 _SPELLINGS = {"rads-1": "rad/s", "m/s2": "m/s²", "ms-2": "m/s²", "ms-1": "m/s", "-": "", "1": ""}
+_SPELLINGS |= dict.fromkeys(["ut", "µt", "μt"], "µT")
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ def find_header(
             if found > nearest[0]:
                 nearest = (found, row, missing)
     found, row, missing = nearest
+    needed = [name for name in wanted if [name] not in optional]
     cause = f"row {row}: no column {', '.join(map(repr, missing))}" if found else "no header row"
-    raise RbpfError(f"{cause}; expected the columns {','.join(wanted)}")
+    raise RbpfError(f"{cause}; expected the columns {','.join(needed)}")
 
 
 def with_units_row(header: Header, cells: list[str]) -> Header | None:

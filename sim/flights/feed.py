@@ -8,16 +8,26 @@ import numpy as np
 
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME
-from rbpf.spec.packets import SAMPLE_FIELDS, SAMPLE_WORDS, Kind, Sample
-from rbpf.spec.settings import SETTINGS
+from rbpf.spec.packets import (
+    ALL_FIELDS,
+    OPTIONAL_FIELDS,
+    SAMPLE_FIELDS,
+    Kind,
+    Sample,
+    family,
+    packets,
+)
+from rbpf.spec.setting_table import HEIGHT_SOURCES
 
 from .flight import TICK, Flight
 from .series import Integers, Series
 
-ORDER = (Kind.IMU, Kind.ATTITUDE, Kind.POSITION, Kind.RANGE)
+ORDER = tuple(dict.fromkeys([Kind.IMU, Kind.ATTITUDE, Kind.ATTITUDE2, *Kind]))
 """The order of samples that share a time."""
 
-_PLACING = (Kind.POSITION, Kind.RANGE)  # the core waits for one of these before it starts
+_PLACING = {"position", "range", "tdoa"}  # the core waits for one of these before it starts
+_ORIENTING = _PLACING | {"attitude", "velocity", "magnetometer", "bearing", "terrain"}
+_HOLDING = {"velocity", "flow", "body_velocity", "relative_pose", "bearing", "terrain"}
 _SAMPLES_AT_ONCE = 4096
 
 
@@ -43,15 +53,33 @@ class Feed:
         return (sample for _, sample in heapq.merge(*streams, key=lambda pair: pair[0]))
 
     def _stream(self, kind: Kind) -> Iterator[tuple[int, Sample]]:
-        series, fields = self.sensors[kind], SAMPLE_FIELDS[kind]
-        columns = [series.columns.index(name) for name in fields]
-        steps = np.array([number.step for number in fields.values()])
-        unused = (0,) * (SAMPLE_WORDS - len(fields))
+        series, fields = self.sensors[kind], ALL_FIELDS[kind]
+        places = [list(fields).index(name) for name in series.columns]
+        steps = np.array([fields[name].step for name in series.columns])
         for start in range(0, len(series), _SAMPLES_AT_ONCE):
             part = slice(start, start + _SAMPLES_AT_ONCE)
-            words = np.rint(series.values[part, columns] / steps).astype(np.int64).tolist()
-            for tick, data in zip(self.ticks(series.times[part]).tolist(), words, strict=True):
-                yield tick, Sample(kind, tick & TIME.most, (*data, *unused))
+            words = np.zeros((len(series.times[part]), len(fields)), np.int64)
+            words[:, places] = np.rint(series.values[part] / steps)
+            ticks = self.ticks(series.times[part]).tolist()
+            for tick, data in zip(ticks, words.tolist(), strict=True):
+                yield from ((tick, packet) for packet in packets(kind, tick & TIME.most, data))
+
+
+def extended(config: Config, flight: Flight) -> Config:
+    """`config`, with the sensors and the calibration that the flight has."""
+    names = [kind.name.lower() for kind, s in flight.sensors.items() if len(s) and kind != Kind.IMU]
+    config = replace(config, sensors=(*config.sensors, *names))
+    changed = config.settings.updated(flight.settings).changed()
+    calibrated = any(
+        key.split(".")[0] in config.sensors and not config.has_setting(key) for key in changed
+    ) or any(_uncalibrated_columns(config, *sensor) for sensor in flight.sensors.items())
+    return replace(config, calibrated=config.calibrated or calibrated)
+
+
+def _uncalibrated_columns(config: Config, kind: Kind, series: Series) -> list[str]:
+    if config.calibrates(kind.name.lower()):
+        return []
+    return [name for name in series.columns if name in OPTIONAL_FIELDS[kind]]
 
 
 def feed_for(flight: Flight, config: Config) -> Feed:
@@ -70,16 +98,30 @@ def feed_for(flight: Flight, config: Config) -> Feed:
                 f"as '{name}' is not among the config's sensors"
             )
             continue
+        if unread := _uncalibrated_columns(config, kind, series):
+            notes.append(f"{series.source}: {', '.join(unread)} not used without `calibrated`")
+            required = tuple(SAMPLE_FIELDS[kind])
+            series = replace(series, columns=required, values=series.pick(required))
         outside = (series.times < imu.times[0]) | (series.times > imu.times[-1])
         notes += series.tally(outside, "left out a sample from before or after the IMU's")
         if not outside.all():
             sensors[kind] = series.where(~outside)
 
     settings = config.settings.updated(flight.settings)
-    for key, value in config.settings.items():
-        if value not in (SETTINGS[key].default, settings[key]):
+    for key, value in config.settings.changed().items():
+        if value != settings[key]:
             notes.append(f"{key}: the flight's {settings[key]:g} replaces the config's {value:g}")
-    if not any(kind in sensors for kind in _PLACING):
-        notes.append("no positions or ranges: position is dead reckoned from the start, and drifts")
+    families = {family(kind.name.lower()) for kind in sensors}
+    if not families & _PLACING:
+        if not families & _HOLDING:
+            notes.append(
+                "no positions or ranges: position is dead reckoned from the start, and drifts"
+            )
         settings = settings.updated({"start": {"knows_position": 1}})
+    if not families & _ORIENTING and not settings["start.knows_attitude"]:
+        notes.append("no sensor sees heading, so the frame is local: its axes are the start's")
+        settings = settings.updated({"start": {"local_frame": 1}})
+    if "position" not in families and not settings["filter.height"]:
+        for source in [name for name in HEIGHT_SOURCES if name in families][-1:]:
+            settings = settings.updated({"filter": {"height": source}})
     return Feed(replace(config, settings=settings), sensors, tuple(notes))

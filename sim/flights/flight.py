@@ -8,7 +8,7 @@ import numpy as np
 
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import SECOND, TIME, Format
-from rbpf.spec.packets import SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, Kind
 
 from .series import NANOSECONDS, Series, short_seconds
 
@@ -35,20 +35,22 @@ class Flight:
     settings: Mapping[str, Any] = field(default_factory=dict)
     truth: Series | None = None
     notes: tuple[str, ...] = ()
+    onboard: Series | None = None
+    """The estimate of the filter that flew, with the columns of truth."""
 
     def __post_init__(self) -> None:
         for kind, series in self.sensors.items():
             _check_order(series)
             _check_finite(series)
-            _check_formats(series, SAMPLE_FIELDS[kind])
+            _check_formats(series, {name: ALL_FIELDS[kind][name] for name in series.columns})
         _check_imu_steps(self.imu)
-        if self.truth is not None:
-            _check_order(self.truth)
-            _check_finite(self.truth)
-            _check_quaternions(self.truth)
-        for other in (*self.sensors.values(), self.truth):
-            if other is not None:
-                _check_clock(other, self.imu)
+        paths = [series for series in (self.truth, self.onboard) if series is not None]
+        for path in paths:
+            _check_order(path)
+            _check_finite(path)
+            _check_quaternions(path)
+        for other in (*self.sensors.values(), *paths):
+            _check_clock(other, self.imu)
 
     @property
     def imu(self) -> Series:

@@ -10,7 +10,7 @@ import tomli_w
 
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import replacing
-from rbpf.spec.packets import POSE_FIELDS, SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, OPTIONAL_FIELDS, POSE_FIELDS, Kind
 from rbpf.spec.settings import Settings
 from rbpf.spec.toml_file import naming, read_toml
 
@@ -20,9 +20,9 @@ from .series import Series
 
 VERSION = 1
 SETTINGS_FILE = "flight.toml"
-TRUTH_FILE = "truth.csv"
+TRUTH_FILE, ONBOARD_FILE = "truth.csv", "onboard.csv"
 SENSOR_FILES = {kind: f"{kind.name.lower()}.csv" for kind in Kind}
-FILES = (SETTINGS_FILE, *SENSOR_FILES.values(), TRUTH_FILE)
+FILES = (SETTINGS_FILE, *SENSOR_FILES.values(), TRUTH_FILE, ONBOARD_FILE)
 
 
 def read_flight(folder: Path) -> Flight:
@@ -31,23 +31,31 @@ def read_flight(folder: Path) -> Flight:
     sensors = {}
     for kind, name in SENSOR_FILES.items():
         if name in paths:
-            units = {column: number.unit for column, number in SAMPLE_FIELDS[kind].items()}
-            series, remarks = read_series(paths[name], units)
+            units = {column: number.unit for column, number in ALL_FIELDS[kind].items()}
+            optional = [[column] for column in OPTIONAL_FIELDS[kind]]
+            series, remarks = read_series(paths[name], units, optional)
             notes += remarks
             sensors[kind] = series if kind is Kind.IMU else _without_dropouts(series, notes)
-    truth = None
-    if TRUTH_FILE in paths:
-        units = {column: POSE_FIELDS[column].unit for column in TRUTH_COLUMNS}
-        truth, remarks = read_series(paths[TRUTH_FILE], units, (ATTITUDE_COLUMNS, VELOCITY_COLUMNS))
-        notes += remarks
-        truth = _without_dropouts(truth, notes)
-    return Flight(sensors, settings, truth, tuple(notes))
+    truth, onboard = (
+        read_path(paths[name], notes) if name in paths else None
+        for name in (TRUTH_FILE, ONBOARD_FILE)
+    )
+    return Flight(sensors, settings, truth, tuple(notes), onboard)
+
+
+def read_path(path: Path, notes: list[str]) -> Series:
+    """Positions over time, with attitudes and velocities if the file has them."""
+    units = {column: POSE_FIELDS[column].unit for column in TRUTH_COLUMNS}
+    series, remarks = read_series(path, units, (ATTITUDE_COLUMNS, VELOCITY_COLUMNS))
+    notes += remarks
+    return _without_dropouts(series, notes)
 
 
 def write_flight(flight: Flight, folder: Path) -> None:
     tables = {SENSOR_FILES[kind]: series for kind, series in flight.sensors.items()}
-    if flight.truth is not None:
-        tables[TRUTH_FILE] = flight.truth
+    for name, series in ((TRUTH_FILE, flight.truth), (ONBOARD_FILE, flight.onboard)):
+        if series is not None:
+            tables[name] = series
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.name.lower() in FILES and path.name not in (SETTINGS_FILE, *tables):
             raise RbpfError(f"{path}: belongs to another flight; remove it, or use another folder")
