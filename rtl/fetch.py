@@ -8,7 +8,6 @@ from amaranth.build import Platform
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import layouts
 from .program.assembler import Program
 
 
@@ -19,9 +18,9 @@ class Fetcher(wiring.Component):
     word: data.View
     issue: Signal
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, phases: range) -> None:
         self._program = program
-        phase = In(stream.Signature(layouts.PHASE))
+        phase = In(stream.Signature(phases))
         super().__init__({"phase": phase, "word": Out(program.layout), "issue": Out(1)})
 
     def elaborate(self, platform: Platform | None) -> Module:

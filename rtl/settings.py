@@ -1,12 +1,13 @@
 # amaranth: UnusedElaboratable=no
 """The settings that have been written since reset."""
 
+from collections.abc import Iterable
+
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.build import Platform
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from rbpf.spec.config import Config
 from rbpf.spec.settings import SETTINGS
 
 from .floating import FLOAT, LARGEST
@@ -26,8 +27,8 @@ class SettingsMemory(wiring.Component):
     value: data.View
     written: Signal
 
-    def __init__(self, config: Config) -> None:
-        self._addresses = sorted(s.address for s in SETTINGS.values() if config.has_setting(s.key))
+    def __init__(self, keys: Iterable[str]) -> None:
+        self._addresses = sorted(SETTINGS[key].address for key in keys)
         write = In(stream.Signature(SETTING, always_ready=True))
         bits = self._addresses[-1].bit_length()
         read = {"address": In(bits), "value": Out(FLOAT), "written": Out(1)}

@@ -1,27 +1,25 @@
-"""Turns a config's routines into the contents of the covariance unit's memories."""
+"""Turns routines into the contents of a processor's memories."""
 
-import heapq
 import itertools
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from amaranth.lib import data
 
 from rbpf.spec.config import Config
-from rbpf.spec.phases import Phase
-from rbpf.spec.settings import binary32
 
 from . import instructions
-from .catalogue import Writer, writers
+from .catalogue import writers
 from .instructions import LEAST_INDEX_BITS, Opcode
 from .real import Node
-from .routine import MATRICES, Routine
+from .registers import Register, Registers
+from .routine import Routine
 from .schedule import Issue, schedule
 
-Register = tuple[int, int]
-"""A bank, and an index in it."""
+R = TypeVar("R", bound=Routine)
 _SINK = 0  # the index that an idle unit writes
 
 
@@ -29,60 +27,12 @@ _SINK = 0  # the index that an idle unit writes
 class Program:
     layout: data.StructLayout
     words: list[dict[str, Any]]
-    entries: dict[Phase, int]
-    cycles: dict[Phase, int]
+    entries: dict[int, int]
+    cycles: dict[int, int]
     """From a routine's first instruction until its last result is in place."""
     banks: list[list[int]]
     """Each unit's registers at power-up. Only the constants among them matter."""
     variables: dict[str, Register]
-
-
-class _Registers:
-    def __init__(self, units: int) -> None:
-        self.banks = [[0] for _ in range(units)]
-        self.variables: dict[str, Register] = {}
-        self._constants: dict[float, Register] = {}
-        self._turns = itertools.cycle(range(units))
-
-    def add(self, bank: int, value: float = 0.0) -> Register:
-        self.banks[bank].append(binary32(value))
-        return bank, len(self.banks[bank]) - 1
-
-    def variable(self, name: str) -> Register:
-        if name not in self.variables:
-            self.variables[name] = self.add(next(self._turns) if name.startswith(MATRICES) else 0)
-        return self.variables[name]
-
-    def leaf(self, node: Node) -> Register:
-        if node.variable is not None:
-            return self.variable(node.variable)
-        assert node.constant is not None
-        if node.constant not in self._constants:
-            self._constants[node.constant] = self.add(len(self.banks) - 1, node.constant)
-        return self._constants[node.constant]
-
-
-def _allocate(
-    issues: list[Issue], registers: _Registers, spare: list[list[int]]
-) -> dict[Node, Register]:
-    """A register for each result. `spare` holds each bank's, and grows when they run out."""
-    last_reader = {operand: issue for issue in issues for operand in issue.node.operands}
-    places: dict[Node, Register] = {}
-    borrowed: set[Node] = set()
-    for issue in issues:
-        for operand in dict.fromkeys(issue.node.operands):
-            if operand.opcode is None:
-                places[operand] = registers.leaf(operand)
-            elif operand in borrowed and last_reader[operand] is issue:
-                heapq.heappush(spare[places[operand][0]], places[operand][1])
-        if issue.variable is not None:
-            places[issue.node] = registers.variable(issue.variable)
-        elif issue.node.opcode is not Opcode.STORE:
-            free = spare[issue.unit]
-            index = heapq.heappop(free) if free else registers.add(issue.unit)[1]
-            places[issue.node] = issue.unit, index
-            borrowed.add(issue.node)
-    return places
 
 
 def _slot(node: Node, places: dict[Node, Register]) -> dict[str, Any]:
@@ -111,23 +61,29 @@ def _encode(
     return [words[cycle] for cycle in sorted(words)]
 
 
-@lru_cache(maxsize=8)
-def assemble(config: Config) -> Program:
-    units = config.covariance_units
-    registers = _Registers(units)
-    spare: list[list[int]] = [[] for _ in range(units)]
+def build(
+    blank: Callable[[], R], routines: Mapping[Any, Callable[[R], None]], units: int
+) -> Program:
+    """Each phase's routine is written on a `blank` one. Phases may share a routine."""
+    registers = Registers(units)
     words: list[dict[str, Any]] = []
-    placed: dict[Writer, tuple[int, int]] = {}
+    placed: dict[Callable[[R], None], tuple[int, int]] = {}
     entries, lengths = {}, {}
-    for phase, write in writers(config).items():
+    for phase, write in routines.items():
         if write not in placed:
-            routine = Routine(config)
+            routine = blank()
             write(routine)
             issues = schedule(routine, units, lambda name: registers.variable(name)[0])
             cycles = max((issue.end for issue in issues), default=1)
             placed[write] = len(words), cycles
-            words += _encode(issues, _allocate(issues, registers, spare), units, cycles)
+            words += _encode(issues, registers.allocate(issues), units, cycles)
         entries[phase], lengths[phase] = placed[write]
     index_bits = max(LEAST_INDEX_BITS, *((len(bank) - 1).bit_length() for bank in registers.banks))
     layout = instructions.word(units, index_bits)
     return Program(layout, words, entries, lengths, registers.banks, registers.variables)
+
+
+@lru_cache(maxsize=8)
+def assemble(config: Config) -> Program:
+    """The covariance unit's program."""
+    return build(lambda: Routine(config), writers(config), config.covariance_units)
