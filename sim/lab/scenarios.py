@@ -1,12 +1,24 @@
 """The scenarios that users choose by name."""
 
+from dataclasses import replace
+
 from rbpf.spec.errors import RbpfError, suggest
 
-from .sensors import Attitude, Imu, Position, Range
+from .sensors import (
+    Attitude,
+    Barometer,
+    Flow,
+    Imu,
+    Magnetometer,
+    Position,
+    Range,
+    Rangefinder,
+    Velocity,
+)
 from .simulator import Scenario
 from .trajectory import Leg, Route
 
-_ROOM = Route(
+ROOM = Route(
     legs=(
         Leg(2.0, (2.0, 0.0, 1.2)),
         Leg(2.0, (0.0, 2.0, 2.0)),
@@ -18,8 +30,21 @@ _ROOM = Route(
     velocity_sigma=0.4,
     turn_sigma=0.8,
 )
-_ANCHORS = ((-4, -4, 0), (4, 4, 3.5), (4, -4, 0), (-4, 4, 3.5), (4, 4, 0), (-4, -4, 3.5))
-_MEMS_IMU = Imu(
+FIELD = Route(
+    legs=(
+        Leg(5.0, (12.0, 0.0, 6.0)),
+        Leg(5.0, (12.0, 12.0, 10.0)),
+        Leg(5.0, (0.0, 12.0, 7.0)),
+        Leg(5.0, (0.0, 0.0, 4.0)),
+    ),
+    hover=2.0,
+    floor=2.0,
+    position_sigma=1.5,
+    velocity_sigma=1.0,
+    turn_sigma=0.8,
+)
+ANCHORS = ((-4, -4, 0), (4, 4, 3.5), (4, -4, 0), (-4, 4, 3.5), (4, 4, 0), (-4, -4, 3.5))
+MEMS_IMU = Imu(
     rate=200,
     gyro_noise=1e-3,
     accel_noise=2e-2,
@@ -40,12 +65,32 @@ _THESIS_ROUTE = Route(
 
 SCENARIOS = {
     "indoor": Scenario(
-        route=_ROOM,
-        sensors=(_MEMS_IMU, Position(rate=10, sigma=0.01), Attitude(rate=10, sigma=0.01)),
+        route=ROOM,
+        sensors=(MEMS_IMU, Position(rate=10, sigma=0.01), Attitude(rate=10, sigma=0.01)),
         seconds=30,
     ),
     "uwb": Scenario(
-        route=_ROOM, sensors=(_MEMS_IMU, Range(rate=50, sigma=0.05, anchors=_ANCHORS)), seconds=30
+        route=ROOM, sensors=(MEMS_IMU, Range(rate=50, sigma=0.05, anchors=ANCHORS)), seconds=30
+    ),
+    "outdoor": Scenario(
+        route=FIELD,
+        sensors=(
+            MEMS_IMU,
+            Magnetometer(rate=50, sigma=1.0, declination_degrees=3.0),
+            Position(rate=5, sigma=(0.5, 0.5, 1.0), lever_arm=(0.2, 0.0, 0.1)),
+            Velocity(rate=5, sigma=0.1),
+            Position(rate=4, sigma=(0.8, 0.8, 1.6), lever_arm=(-0.2, 0.0, 0.1), second=True),
+            Velocity(rate=4, sigma=0.2, second=True),
+            Flow(rate=20, sigma=0.05),
+            Barometer(rate=20, sigma=0.3, drift=0.05, datum=420.0),
+            Rangefinder(rate=20, sigma=0.05),
+        ),
+        seconds=40,
+    ),
+    "flow": Scenario(
+        route=replace(ROOM, floor=0.5),
+        sensors=(MEMS_IMU, Flow(rate=50, sigma=0.05), Rangefinder(rate=25, sigma=0.01)),
+        seconds=30,
     ),
     "thesis-hhh": Scenario(
         route=_THESIS_ROUTE,

@@ -9,10 +9,10 @@ from rbpf.sim.flights.flight import TICK, TRUTH_COLUMNS, Flight
 from rbpf.sim.flights.series import NANOSECONDS, Integers, Series
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import SECOND
-from rbpf.spec.packets import SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, Kind
 
 from .sensors import Sensor
-from .trajectory import Route, plan
+from .trajectory import Route, Trajectory, plan
 
 SHORTEST, LONGEST = 0.1, 4 * 3600.0  # s
 
@@ -34,14 +34,16 @@ def fly(scenario: Scenario, seed: int) -> Flight:
     if not SHORTEST <= scenario.seconds <= LONGEST:
         raise RbpfError(f"seconds: {scenario.seconds:g} is outside {SHORTEST:g} to {LONGEST:g}")
     trajectory = plan(scenario.route, scenario.seconds, np.random.default_rng([seed, 0]))
-    sensors = {}
+    sensors: dict[Kind, Series] = {}
     settings: dict[str, Any] = {}
     for sensor in scenario.sensors:
-        name, times = sensor.kind.name.lower(), _times(sensor.rate, scenario.seconds)
-        random = np.random.default_rng([seed, 1, sensor.kind])
-        values = sensor.measure(trajectory, times / NANOSECONDS, random)
-        sensors[sensor.kind] = Series(name, times, tuple(SAMPLE_FIELDS[sensor.kind]), values.T)
+        name = sensor.kind.name.lower()
+        if sensor.kind in sensors:
+            raise RbpfError(f"the scenario has two {name} sensors; mark one as `second`")
+        sensors[sensor.kind] = _recording(sensor, trajectory, scenario.seconds, seed)
         settings[name] = sensor.settings()
+    if Kind.IMU not in sensors:
+        raise RbpfError("the scenario has no IMU")
 
     times = sensors[Kind.IMU].times
     state = {
@@ -54,6 +56,17 @@ def fly(scenario: Scenario, seed: int) -> Flight:
         settings["start"] |= {f"{name}_sigma": 0.0 for name in state}
     truth = Series("truth", times, TRUTH_COLUMNS, np.vstack(list(state.values())).T)
     return Flight(sensors, settings, truth)
+
+
+def _recording(sensor: Sensor, trajectory: Trajectory, seconds: float, seed: int) -> Series:
+    times = _times(sensor.rate, seconds)
+    for start, end in sensor.dropouts:
+        times = times[(times < start * NANOSECONDS) | (times >= end * NANOSECONDS)]
+    random = np.random.default_rng([seed, 1, sensor.kind])
+    channels = sensor.record(trajectory, times / NANOSECONDS, random)
+    columns = tuple(name for name in ALL_FIELDS[sensor.kind] if name in channels)
+    values = np.column_stack([channels[name] for name in columns])
+    return Series(sensor.kind.name.lower(), times, columns, values)
 
 
 def _times(rate: float, seconds: float) -> Integers:

@@ -27,12 +27,14 @@ class Leg:
 class Route:
     """The legs are flown in turn, over and over, each to a waypoint drawn around its centre.
 
-    A waypoint is drawn again until the vehicle can fly to it. The flight starts at the last leg's
-    centre, at rest and with any heading.
+    A waypoint is drawn again until the vehicle can fly to it. The flight starts at `start`, or else
+    at the last leg's centre, at rest and with any heading.
     """
 
     legs: tuple[Leg, ...]
+    start: tuple[float, float, float] | None = None
     hover: float = 0.0  # s, before the first leg
+    floor: float = -np.inf  # m, the least z
     position_sigma: float  # m
     velocity_sigma: float  # m/s, at a waypoint
     turn_sigma: float  # rad, of heading from one waypoint to the next
@@ -72,6 +74,14 @@ class Trajectory:
         before, after = self.attitude(times - window / 2), self.attitude(times + window / 2)
         return rotation_vectors.between(before, after) / window
 
+    def in_body(self, times: Floats, vectors: Floats) -> Floats:
+        return quaternions.rotate(quaternions.conjugate(self.attitude(times)), vectors)
+
+    def point(self, times: Floats, lever_arm: tuple[float, float, float]) -> Floats:
+        """Where a point that is fixed to the body is in the world."""
+        arm = np.array(lever_arm, np.float64)[:, None]
+        return self.position(times) + quaternions.rotate(self.attitude(times), arm)
+
     def _derivative(self, times: Floats, order: int) -> Floats:
         segment = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
         coefficients = polynomial.polyder(self.coefficients, order)[:, :, segment]
@@ -82,7 +92,7 @@ class Trajectory:
 def plan(route: Route, seconds: float, random: np.random.Generator) -> Trajectory:
     """A feasible flight along `route` that lasts at least `seconds`."""
     state = np.zeros((3, 4))  # value, rate and acceleration of each axis
-    state[0] = *route.legs[-1].centre, random.uniform(-np.pi, np.pi)
+    state[0] = *(route.start or route.legs[-1].centre), random.uniform(-np.pi, np.pi)
     starts, segments = ([0.0], [_quintic(state, state, route.hover)]) if route.hover else ([], [])
     now = route.hover
     legs = cycle(route.legs)
@@ -116,7 +126,8 @@ def _draw_waypoint(route: Route, leg: Leg, state: Floats, random: np.random.Gene
         thrust = segment.thrust(times)
         size = np.linalg.norm(thrust, axis=0)
         upright = thrust[_Z].min() > 0  # yaw has no meaning upside down
-        if upright and route.thrust[0] <= size.min() and size.max() <= route.thrust[1]:
+        clear = segment.position(times)[_Z].min() >= route.floor
+        if upright and clear and route.thrust[0] <= size.min() and size.max() <= route.thrust[1]:
             rates = np.linalg.norm(segment.body_rate(times, float(window)), axis=0)
             if rates.max() <= route.body_rate:
                 return goal
