@@ -54,7 +54,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml | tools
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[bench,boards,dev]'
+	$(BIN)/pip install --quiet --editable '.[bench,boards,dev,logs]'
 	touch $@
 
 # cocotb loads Python as a shared library, which Debian ships with python3-dev.

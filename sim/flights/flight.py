@@ -37,6 +37,8 @@ class Flight:
     notes: tuple[str, ...] = ()
     onboard: Series | None = None
     """The estimate of the filter that flew, with the columns of truth."""
+    report: tuple[str, ...] = ()
+    """Lines that say what was found in the log, what is used and what is ignored."""
 
     def __post_init__(self) -> None:
         for kind, series in self.sensors.items():

@@ -1,0 +1,148 @@
+"""Where the UWB anchors are: from a file, or one found beside the log."""
+
+import math
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.toml_file import FENCE, encoding_of, naming, plain
+
+from ..csv_header import split
+
+_LARGEST = 1 << 20  # bytes
+_COLUMNS = ("id", "x", "y", "z", "offset")
+_EXPECTED = "expected the columns id,x,y,z and perhaps offset, in metres"
+_DELIMITERS = (";", "\t", "|", ",", " ")  # a comma may be a decimal mark, so the others go first
+_TITLE = re.compile(r"(?:anchor[ _]?)?(?P<name>.*?)[ _]*(?:[\[(](?P<unit>.*)[\])])?", re.DOTALL)
+_SURVEYED = re.compile(r"an(?P<id>\d+)_(?P<part>p|quat)", re.IGNORECASE)  # in UTIL's surveys
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+
+class Anchor(NamedTuple):
+    x: float
+    y: float
+    z: float
+    offset: float = 0.0
+    """What ranges to it read too long."""
+
+
+def anchor_name(text: str) -> str:
+    """One spelling for an id: 7, 07, 7.0 and 0x7 are the same anchor."""
+    name = text.strip().lower()
+    if re.fullmatch(r"0x[\da-f]{1,16}", name):
+        return str(int(name, 16))
+    whole = re.fullmatch(r"0*(\d+)(\.0*)?", name)
+    return whole[1] if whole else name
+
+
+def read_anchors(path: Path) -> dict[str, Anchor]:
+    with naming(path):
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST + 1)
+        if len(raw) > _LARGEST:
+            raise RbpfError("is over 1 MiB, too large to be a list of anchors")
+        text = plain(raw.decode(encoding_of(raw), errors="replace")).replace("\ufeff", "")
+        rows = [
+            (row, line.strip("\0"))
+            for row, line in enumerate(re.split(r"\r*\n|\r", text), 1)
+            if line.strip(',;|"\t \0') and not line.startswith(FENCE)
+        ]
+        return _parse(rows)
+
+
+def anchors_beside(log: Path, wanted: set[str]) -> list[Path]:
+    """The files next to a log that are named for anchors, and list one of those wanted."""
+    found = []
+    with suppress(OSError):
+        for path in sorted(log.parent.iterdir()):
+            if "anchor" in path.name.lower() and path.is_file():
+                with suppress(RbpfError):
+                    found += [path] if wanted & read_anchors(path).keys() else []
+    return found
+
+
+def _parse(rows: list[tuple[int, str]]) -> dict[str, Anchor]:
+    first, delimiter, header = _layout(rows)
+    anchors: dict[str, Anchor] = {}
+    for row, line in rows[first:]:
+        if line.lstrip('" \t').startswith(("#", "//", "%")):
+            continue
+        try:
+            cells = [cell.strip() for cell in split(line.partition(" #")[0], delimiter)]
+            if header and _titles(cells) == header:
+                continue
+            if not anchors and {cell.strip("[]()") for cell in cells} <= {"", "-", "m"}:
+                continue  # a row of units
+            entry = _entry(cells, header or list(_COLUMNS))
+            if entry and anchors.setdefault(*entry) != entry[1]:
+                raise RbpfError(f"anchor {entry[0]} is listed twice, in different places")
+        except RbpfError as error:
+            raise RbpfError(f"row {row}: {error}") from None
+    if not anchors:
+        raise RbpfError(f"lists no anchors; {_EXPECTED}")
+    return anchors
+
+
+def _layout(rows: list[tuple[int, str]]) -> tuple[int, str, list[str]]:
+    """The index of the first row of anchors, the delimiter, and the header if there is one."""
+    for index, (row, line) in enumerate(rows):
+        for delimiter in _DELIMITERS:
+            cells = [cell.strip() for cell in split(line.lstrip("#% "), delimiter)]
+            titles = _titles(cells)
+            if {*_COLUMNS[:4]} <= {*titles}:
+                _check_header(row, cells, titles)
+                return index + 1, delimiter, titles
+            numbers = len(cells) >= 4 and all(map(_NUMBER.fullmatch, cells[1:4]))
+            if numbers and (re.match(r"\d", cells[0]) or _SURVEYED.fullmatch(cells[0])):
+                if index and len(split(rows[index - 1][1], delimiter)) == len(cells):
+                    _refuse_header(*rows[index - 1], delimiter)
+                return index, delimiter, []
+    raise RbpfError(f"no header row; {_EXPECTED}")
+
+
+def _refuse_header(row: int, line: str, delimiter: str) -> None:
+    """Columns under unknown names may be in any order, but a title or a comment does no harm."""
+    if all(cell.strip() for cell in split(line, delimiter)) and delimiter != " ":
+        missing = [name for name in _COLUMNS[:4] if name not in _titles(split(line, delimiter))]
+        raise RbpfError(f"row {row}: no column {', '.join(map(repr, missing))}; {_EXPECTED}")
+
+
+def _title(cell: str) -> tuple[str, str]:
+    parts = _TITLE.fullmatch(cell.lstrip("#% ").strip().strip("'").lower())
+    assert parts is not None
+    return parts["name"] or ("id" if "anchor" in cell.lower() else ""), parts["unit"] or "m"
+
+
+def _titles(cells: list[str]) -> list[str]:
+    return [_title(cell)[0] for cell in cells]
+
+
+def _check_header(row: int, cells: list[str], titles: list[str]) -> None:
+    for name, unit in map(_title, cells):
+        if name in _COLUMNS and titles.count(name) > 1:
+            raise RbpfError(f"row {row}: two columns are named '{name}'")
+        if name in _COLUMNS[1:] and unit.strip() != "m":
+            raise RbpfError(f"row {row}: {name} is in '{unit}'; convert it to m")
+
+
+def _entry(cells: list[str], titles: list[str]) -> tuple[str, Anchor] | None:
+    if any(cells[len(titles) :]):
+        raise RbpfError(f"has {len(cells)} cells, too many; {_EXPECTED}")
+    named = dict(zip(titles, cells, strict=False))
+    name = named.get("id", "")
+    if surveyed := _SURVEYED.fullmatch(name):
+        if surveyed["part"].lower() == "quat":
+            return None
+        name = surveyed["id"]
+    if not name:
+        raise RbpfError("id is empty")
+    named["offset"] = named.get("offset") or "0"
+    return anchor_name(name), Anchor(*(_number(c, named.get(c, "")) for c in _COLUMNS[1:]))
+
+
+def _number(name: str, cell: str) -> float:
+    if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
+        raise RbpfError(f"{name} is {repr(cell[:40]) if cell else 'empty'}, not a number")
+    return value

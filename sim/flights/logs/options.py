@@ -1,0 +1,82 @@
+"""What a user may say about a log."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rbpf.spec.errors import RbpfError, suggest
+from rbpf.spec.packets import SENSORS
+from rbpf.spec.settings import Settings
+
+GROUPS = {"pose": ("position", "attitude"), "gps": ("position", "velocity")}
+"""One name for the streams of one device."""
+_CLOCKS = ("imu", *SENSORS, "truth", "onboard")
+_LONGEST_TIME = 4e9  # s; in nanoseconds, a Unix time plus this still fits in 64 bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogOptions:
+    """How to read a log or a flight folder."""
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Values that replace the log's, such as `{"range.offset": -0.25}`."""
+    sensors: Sequence[str] | None = None
+    """The aiding to use. By default, what suits the log."""
+    anchors: str | os.PathLike[str] | None = None
+    """A file of UWB anchors, which replaces the log's own."""
+    start: float | None = None
+    end: float | None = None
+    """The part to keep, in seconds from the first IMU sample."""
+    clock_offsets: Mapping[str, float] = field(default_factory=dict)
+    """Seconds to add to the timestamps of a sensor, of `truth` or of `onboard`."""
+    topics: Mapping[str, str] = field(default_factory=dict)
+    """The topic of a bag that a sensor, `truth` or `onboard` comes from."""
+
+    def __post_init__(self) -> None:
+        Settings().updated(self.tables())
+        self.chosen()
+        times = {"start": self.start, "end": self.end}
+        times |= {f"the clock offset of {name}": shift for name, shift in self.shifts().items()}
+        for name, time in times.items():
+            if time is not None and not abs(time) < _LONGEST_TIME:
+                raise RbpfError(f"{name}: expected a number of seconds, not {time}")
+        if (self.start or 0) >= (math.inf if self.end is None else self.end):
+            raise RbpfError(f"end: {self.end:g} s is not after the start, {self.start or 0:g} s")
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """`settings` as TOML tables."""
+        tables: dict[str, dict[str, Any]] = {}
+        for key, value in self.settings.items():
+            table, _, name = _spelt(key).partition(".")
+            if not name:
+                raise RbpfError(f"setting '{key}': expected table.key, such as range.offset")
+            for member in GROUPS.get(table, (table,)):
+                tables.setdefault(member, {})[name] = value
+        return tables
+
+    def chosen(self) -> set[str] | None:
+        if self.sensors is None:
+            return None
+        names = self.sensors.split(",") if isinstance(self.sensors, str) else self.sensors
+        known = ("imu", *SENSORS)
+        return {member for name in names for member in _members(name, known, "sensors")} - {"imu"}
+
+    def shifts(self) -> dict[str, float]:
+        return {
+            member: seconds
+            for name, seconds in self.clock_offsets.items()
+            for member in _members(name, _CLOCKS, "clock offset")
+        }
+
+
+def _spelt(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
+def _members(name: str, known: Sequence[str], option: str) -> tuple[str, ...]:
+    spelt = _spelt(name)
+    if spelt not in (*known, *GROUPS):
+        raise RbpfError(f"{option}: unknown sensor '{name}'; {suggest(spelt, (*known, *GROUPS))}")
+    return GROUPS.get(spelt, (spelt,))
