@@ -9,7 +9,7 @@ from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import SAMPLE_FIELDS, Kind, family
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
-from ..flight import ATTITUDE_COLUMNS, POSITION_COLUMNS, Flight
+from ..flight import Flight
 from ..series import NANOSECONDS, Series, short_seconds
 from . import noise
 from .anchors import Anchor, anchors_beside, read_anchors
@@ -18,7 +18,6 @@ from .recording import Recording
 from .report import describe
 
 _HORIZONTAL = {"position", "velocity", "range", "tdoa", "flow", "body_velocity", "relative_pose"}
-_POSE = {Kind.POSITION: POSITION_COLUMNS, Kind.ATTITUDE: ATTITUDE_COLUMNS}
 
 
 def assemble(found: Recording, options: LogOptions, *, trim: bool) -> Flight:
@@ -56,13 +55,11 @@ def _assign_motion_capture(found: Recording, chosen: set[str] | None) -> None:
         if Kind.POSITION not in found.sensors:
             found.remarks.append("motion capture is no aid here; `--sensors pose` makes it one")
         return
-    for kind, columns in _POSE.items():
-        if capture.has(columns):
-            found.sensors[kind] = replace(capture, columns=columns, values=capture.pick(columns))
-            found.settings.pop(kind.name.lower(), None)
+    found.add_pose(capture)
+    for table in noise.MOTION_CAPTURE:
+        found.settings.pop(table, None)
     found.set(noise.MOTION_CAPTURE)
     found.settings.get("filter", {}).pop("height", None)
-    found.spare[Kind.MAGNETOMETER] = "the motion capture's axes need not point north"
     found.remarks.append("motion capture is the aiding, so it is not also the truth")
 
 

@@ -70,6 +70,19 @@ def from_geodetic(places: Floats, origin: Place) -> Floats:
     return np.column_stack([chords @ np.transpose(axes), places[:, 2] - origin.altitude])
 
 
+def on_sphere(local: Floats, origins: Floats, radius: float) -> Floats:
+    """The places that an autopilot means by east, north and up, on its spherical Earth."""
+    north, east = np.radians(origins[..., :2]).T
+    arc = np.hypot(local[:, 0], local[:, 1]) / radius
+    bearing = np.arctan2(local[:, 0], local[:, 1])
+    sine = np.sin(north) * np.cos(arc) + np.cos(north) * np.sin(arc) * np.cos(bearing)
+    turn = np.arctan2(
+        np.sin(bearing) * np.sin(arc) * np.cos(north), np.cos(arc) - np.sin(north) * sine
+    )
+    altitude = origins[..., 2] + local[:, 2]
+    return np.column_stack([np.degrees(np.arcsin(sine)), np.degrees(east + turn), altitude])
+
+
 def pressure_altitude(pascals: Floats) -> Floats:
     """In the standard atmosphere."""
     return 44330.77 * (1 - (pascals / 101325.0) ** 0.190263)

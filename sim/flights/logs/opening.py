@@ -17,7 +17,7 @@ from rbpf.spec.toml_file import naming
 
 from ..flight import Flight
 from ..folder import read_flight
-from . import crazyflie
+from . import ardupilot, crazyflie, px4
 from .assembly import assemble
 from .options import LogOptions
 from .recording import Recording
@@ -60,8 +60,9 @@ def _read(path: Path, options: LogOptions) -> Recording:
 def _read_file(path: Path, file: Path, options: LogOptions) -> Recording:
     """`file` has the content, and `path` is the name that the user knows it by."""
     start = _start_of(file)
-    if crazyflie.recognizes(start):
-        return crazyflie.read(path, file)
+    for reader in (crazyflie, px4, ardupilot):
+        if reader.recognizes(start):
+            return reader.read(path, file)
     raise RbpfError(f"{path}: {'is in no known format' if start else 'is empty'}; give {FORMATS}")
 
 

@@ -1,7 +1,7 @@
 """What a reader finds in a log, before the user's choices make a flight of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ from rbpf.spec.setting_table import SETTINGS
 from ..flight import ATTITUDE_COLUMNS, POSITION_COLUMNS, VELOCITY_COLUMNS, Flight
 from ..series import NANOSECONDS, Floats, Integers, Series
 from .anchors import Anchor, anchor_name
+from .frames import Place
 
 Marks: TypeAlias = NDArray[np.bool_]
 
@@ -34,6 +35,8 @@ class Recording:
     onboard: Series | None = None
     motion_capture: Series | None = None
     """Truth where there is other aiding, and otherwise the aiding."""
+    origin: Place | None = None
+    """Of the world, once a reader has converted latitude and longitude."""
     spare: dict[Kind, str] = field(default_factory=dict)
     """Sensors that are used only if asked for, each with the reason."""
     anchors: dict[str, Anchor] = field(default_factory=dict)
@@ -58,9 +61,9 @@ class Recording:
                 own.pop("sigmas", None)
             own.update(entries)
 
-    def adopt(self, key: str, value: float | Sequence[float] | None) -> None:
+    def adopt(self, key: str, value: float | Floats) -> None:
         """Takes a setting from the log, if it has one, within the limits of the core."""
-        if value is None or not np.isfinite(value).all():
+        if not np.isfinite(value).all():
             return
         limits = SETTINGS.get(key) or SETTINGS[f"{key}.x"]
         held = np.clip(value, limits.least, limits.most)
@@ -88,6 +91,14 @@ class Recording:
             series = self._without(series, beyond, "with a value beyond the core's range")
         if len(series):
             self.sensors[kind] = series
+
+    def add_pose(self, pose: Series) -> None:
+        """Makes a path the position and attitude sensors, and its frame the world's."""
+        parts = {Kind.POSITION: POSITION_COLUMNS, Kind.ATTITUDE: ATTITUDE_COLUMNS}
+        for kind, columns in parts.items():
+            if pose.has(columns):
+                self.sensors[kind] = replace(pose, columns=columns, values=pose.pick(columns))
+        self.spare[Kind.MAGNETOMETER] = "the pose's axes need not point north"
 
     def add_landed(self, name: str, times: Integers, landed: ArrayLike) -> None:
         """Repeats a flag that is logged only now and then."""

@@ -10,26 +10,13 @@ from numpy.typing import NDArray
 
 from rbpf.spec.errors import RbpfError
 
-from ..series import Floats, Integers
+from .streams import Stream, Streams
 
 MAGIC = b"\xbc"
 _STAMPS = {1: ("<u4", 10**6), 2: ("<u8", 10**3)}  # by version: the type, and its unit in ns
 _VARIABLE = re.compile(r"(?P<name>.+)\((?P<code>[bBhHiIqQefd])\)")
 _CHECKSUM = 4  # bytes
 _RUN = 8  # records in a row that show where a damaged stretch ends
-
-
-@dataclass(frozen=True)
-class Event:
-    name: str
-    times: Integers
-    records: NDArray[np.void]
-
-    def has(self, names: list[str]) -> bool:
-        return {*names} <= {*(self.records.dtype.names or ())}
-
-    def pick(self, names: list[str]) -> Floats:
-        return np.column_stack([self.records[name].astype(float) for name in names])
 
 
 @dataclass
@@ -39,7 +26,7 @@ class _Type:
     starts: list[int] = field(default_factory=list)
 
 
-def decode(data: bytes) -> tuple[list[Event], list[str]]:
+def decode(data: bytes) -> tuple[Streams, list[str]]:
     """The events that have records, and what is wrong with the file."""
     try:
         types, place, unit = _header(data)
@@ -63,7 +50,7 @@ def decode(data: bytes) -> tuple[list[Event], list[str]]:
     if not intact:
         troubles.append("is cut short or damaged, as its checksum is wrong; using what it holds")
     raw = np.frombuffer(data, np.uint8)
-    return [_event(raw, kind, unit) for kind in types.values() if kind.starts], troubles
+    return Streams(_event(raw, kind, unit) for kind in types.values() if kind.starts), troubles
 
 
 def _header(data: bytes) -> tuple[dict[bytes, _Type], int, int]:
@@ -103,7 +90,8 @@ def _is_run(data: bytes, place: int, end: int, sizes: dict[bytes, int]) -> bool:
     return True
 
 
-def _event(raw: NDArray[np.uint8], kind: _Type, unit: int) -> Event:
+def _event(raw: NDArray[np.uint8], kind: _Type, unit: int) -> Stream:
     windows = np.lib.stride_tricks.sliding_window_view(raw, kind.layout.itemsize)
     records = windows[kind.starts].view(kind.layout)[:, 0]
-    return Event(kind.name, records["(time)"].astype(np.int64) * unit, records)
+    fields = {name: records[name] for name in kind.layout.names or ()}
+    return Stream(kind.name, records["(time)"].astype(np.int64) * unit, fields)

@@ -1,0 +1,245 @@
+"""A PX4 ULog: forward-right-down bodies in a north-east-down world, in SI units."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rbpf.spec.packets import Kind
+
+from ..series import Floats, Integers, Series
+from . import earth, noise
+from .frames import attitude_from_ned, from_frd, from_geodetic, from_ned, on_sphere
+from .recording import Recording, nearest
+from .streams import Parameters, Stream, Streams, indexed
+from .ulog_file import MAGIC, decode
+
+_GAUSS = 100.0  # µT
+_EARTH_RADIUS = 6371000.0  # m, of the sphere that PX4 projects from
+_DOWNWARD = (25, 8)  # a distance sensor's `orientation`; the oldest drivers wrote 8
+_NO_TIME = 0x7FFFFFFF  # a relative timestamp before the sensor's first sample
+_VERTICAL = 1.5  # EKF2's ratio of vertical to horizontal GPS noise
+_HEIGHTS = {0: "barometer", 1: "position", 2: "rangefinder", 3: "position"}
+_QUATERNION = indexed("q", 4)
+_PLACES = {
+    "latitude_deg longitude_deg altitude_msl_m": (1.0, 1.0, 1.0),
+    "lat lon alt": (1e-7, 1e-7, 1e-3),
+}
+_FLOWS = {
+    "vehicle_optical_flow": f"{indexed('pixel_flow', 2)} integration_timespan_us",
+    "optical_flow": "pixel_flow_x_integral pixel_flow_y_integral integration_timespan",
+}
+_UNWANTED = "EKF2 was set not to use it"
+
+
+def recognizes(start: bytes) -> bool:
+    return start.startswith(MAGIC)
+
+
+def read(path: Path, file: Path) -> Recording:
+    topics, parameters, troubles = decode(path, file)
+    found = Recording(path, "PX4 ULog", notes=[f"{path}: {trouble}" for trouble in troubles])
+    found.set(noise.PX4)
+    if height := _HEIGHTS.get(parameters.get("EKF2_HGT_REF", parameters.get("EKF2_HGT_MODE"))):
+        found.set({"filter": {"height": height}})
+    for reader in (_imu, _placing, _barometer, _magnetometer, _rangefinder, _flow, _landed):
+        reader(found, topics, parameters)
+    found.onboard = _estimate(found, topics, "")
+    found.truth = _estimate(found, topics, "_groundtruth")
+    found.motion_capture = _odometry(found, topics, "vehicle_mocap_odometry att_pos_mocap")
+    found.ignored += topics.untaken
+    return found
+
+
+def _sampled(topic: Stream) -> Integers:
+    """When the samples were taken, if the topic says; otherwise when they were published."""
+    taken = topic.get("timestamp_sample", 0).astype(np.int64) * 1000
+    return np.where(taken > 0, taken, topic.times)
+
+
+def _fused(parameters: Parameters, control: str, bit: int) -> bool:
+    """By the sensor's own parameter, or before version 1.14 by its bit of the mask."""
+    if control in parameters:
+        return parameters[control] != 0
+    return bool(parameters.get("EKF2_AID_MASK", 1 << bit) // (1 << bit) % 2)
+
+
+def _describe(found: Recording, sensor: str, sigma: float, milliseconds: float) -> None:
+    found.adopt(f"{sensor}.sigma", sigma)
+    found.adopt(f"{sensor}.delay", milliseconds / 1000)
+
+
+def _lever_arm(parameters: Parameters, prefixes: str) -> Floats:
+    return from_frd(parameters.vector(prefixes) - parameters.vector("EKF2_IMU_POS"))
+
+
+def _imu(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    gyro, accel = indexed("gyro_rad", 3), indexed("accelerometer_m_s2", 3)
+    if imu := topics.take("sensor_combined", f"{gyro} {accel}"):
+        values = np.hstack([from_frd(imu.pick(gyro)), from_frd(imu.pick(accel))])
+        valid = imu.get("accelerometer_timestamp_relative", 0) != _NO_TIME
+        found.add(Kind.IMU, imu.name, imu.times, values, valid)
+
+
+def _placing(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    """GPS and external vision have different frames, so only one of them gives position."""
+    vision = "vehicle_visual_odometry vehicle_vision_position"
+    uses_gps = _fused(parameters, "EKF2_GPS_CTRL", 0)
+    if uses_gps or not topics.peek(vision):
+        _gps(found, topics, parameters)
+        if not uses_gps:
+            found.spare |= {kind: _UNWANTED for pair in earth.RECEIVERS for kind in pair}
+    if Kind.POSITION not in found.sensors and (pose := _odometry(found, topics, vision)):
+        found.add_pose(pose)
+        delay = parameters.first("EKF2_EV_DELAY")
+        _describe(found, "position", parameters.first("EKF2_EVP_NOISE"), delay)
+        _describe(found, "attitude", parameters.first("EKF2_EVA_NOISE"), delay)
+        found.adopt("position.lever_arm", _lever_arm(parameters, "EKF2_EV_POS"))
+
+
+def _gps(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    source = "vehicle_gps_position" if topics.peek("vehicle_gps_position") else "sensor_gps"
+    for index, kinds in enumerate(earth.RECEIVERS):
+        for fields, units in _PLACES.items():
+            if gps := topics.take(f"{source}/1" if index else source, fields):
+                places = gps.pick(fields) * units
+                fixed = gps.get("fix_type", 3) >= 3
+                if fixed.any() and (own := topics.peek("vehicle_local_position")):
+                    earth.anchor_frame(found, _references(own), "EKF2's origin")
+                _receiver(found, gps, places, kinds, parameters)
+                delay = parameters.first(f"EKF2_GPS_DELAY SENS_GPS{index}_DELAY") / 1000
+                for kind in kinds:
+                    found.adopt(f"{kind.name.lower()}.delay", delay)
+                antenna = _lever_arm(parameters, "EKF2_GPS_POS") + from_frd(
+                    [gps.get(f"antenna_offset_{axis}", 0)[0] for axis in "xyz"]
+                )
+                found.adopt(f"{kinds[0].name.lower()}.lever_arm", antenna)
+
+
+def _receiver(
+    found: Recording, gps: Stream, places: Floats, kinds: tuple[Kind, Kind], parameters: Parameters
+) -> None:
+    fixed = gps.get("fix_type", 3) >= 3
+    least = parameters.first("EKF2_GPS_P_NOISE")
+    sigmas = earth.accuracy(gps.get("eph", 0), gps.get("epv", 0), least, _VERTICAL * least)
+    earth.add_fixes(found, kinds[0], gps.name, gps.times, places, sigmas, fixed)
+    if gps.has(fields := "vel_n_m_s vel_e_m_s vel_d_m_s"):
+        least = parameters.first("EKF2_GPS_V_NOISE")
+        sigma = gps.get("s_variance_m_s", 0)  # in m/s, despite its name
+        sigmas = earth.accuracy(sigma, _VERTICAL * sigma, least, _VERTICAL * least)
+        valid = fixed & (gps.get("vel_ned_valid", 1) > 0)
+        velocity = from_ned(gps.pick(fields))
+        earth.add_with_sigmas(found, kinds[1], gps.name, gps.times, velocity, sigmas, valid)
+
+
+def _own_or_combined(topics: Streams, name: str, sensor: str, fields: str) -> Stream | None:
+    """Before version 1.8, slow sensors' readings were repeated in `sensor_combined`."""
+    if topic := topics.take(name, fields):
+        return replace(topic, times=_sampled(topic))
+    lag = f"{sensor}_timestamp_relative"
+    if combined := topics.take("sensor_combined", f"{fields} {lag}"):
+        times = combined.times + combined[lag].astype(np.int64) * 1000
+        fresh = (np.diff(times, prepend=-1) != 0) & (combined[lag] != _NO_TIME)
+        return replace(combined, times=times).where(fresh)
+    return None
+
+
+def _barometer(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    if air := _own_or_combined(topics, "vehicle_air_data", "baro", "baro_alt_meter"):
+        found.add(Kind.BAROMETER, air.name, air.times, air["baro_alt_meter"])
+        _describe(
+            found, "barometer", *map(parameters.first, ("EKF2_BARO_NOISE", "EKF2_BARO_DELAY"))
+        )
+        if parameters.first("EKF2_BARO_CTRL") == 0:
+            found.spare[Kind.BAROMETER] = _UNWANTED
+
+
+def _magnetometer(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    fields = indexed("magnetometer_ga", 3)
+    if not (compass := _own_or_combined(topics, "vehicle_magnetometer", "magnetometer", fields)):
+        return
+    field = _GAUSS * from_frd(compass.pick(fields))
+    found.add(Kind.MAGNETOMETER, compass.name, compass.times, field, field.any(axis=1))
+    sigma = _GAUSS * parameters.first("EKF2_MAG_NOISE")
+    _describe(found, "magnetometer", sigma, parameters.first("EKF2_MAG_DELAY"))
+    learnt = "states[16] states[17] states[18]"  # the same three in every version
+    if states := topics.take("estimator_states estimator_status", learnt):
+        earth.adopt_field(found, _GAUSS * states.pick(learnt), states.name)
+    if declination := parameters.first("EKF2_MAG_DECL", 0):
+        found.adopt("magnetometer.declination_degrees", declination)
+    if parameters.first("EKF2_MAG_TYPE") == 5:  # none
+        found.spare[Kind.MAGNETOMETER] = _UNWANTED
+
+
+def _rangefinder(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    for name in ("distance_sensor", *(f"distance_sensor/{index}" for index in range(1, 10))):
+        sensor = topics.peek(name, "current_distance")
+        if sensor is None or not (down := np.isin(sensor.get("orientation", 25), _DOWNWARD)).any():
+            continue
+        topics.take(name)
+        distance = sensor["current_distance"]
+        valid = down & (sensor.get("signal_quality", -1) != 0)
+        valid &= (distance > sensor.get("min_distance", 0)) & (
+            distance < sensor.get("max_distance", np.inf)
+        )
+        # EKF2's noise grows with distance; fmax stands in for parameters that are absent.
+        scaled = np.fmax(parameters.first("EKF2_RNG_SFE") * distance, 0)
+        sigma = np.nan_to_num(np.hypot(parameters.first("EKF2_RNG_NOISE"), scaled))
+        values = np.column_stack([distance, sigma])
+        found.add(Kind.RANGEFINDER, name, sensor.times, values, valid, ("distance", "sigma"))
+        found.adopt("rangefinder.delay", parameters.first("EKF2_RNG_DELAY") / 1000)
+        if parameters.first("EKF2_RNG_CTRL") == 0:
+            found.spare[Kind.RANGEFINDER] = _UNWANTED
+        if Kind.RANGEFINDER in found.sensors:
+            return
+
+
+def _flow(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    for name, fields in _FLOWS.items():
+        if flow := topics.take(name, fields):
+            about_x, about_y, microseconds = flow.pick(fields).T
+            rates = np.column_stack([about_y, about_x]) / (microseconds[:, None] / 1e6)
+            valid = flow.get("quality", 255) >= max(parameters.first("EKF2_OF_QMIN", 1), 1)
+            found.add(Kind.FLOW, name, _sampled(flow), rates, valid)
+            # The stamp is at the end of the time over which the flow was summed.
+            delay = parameters.first("EKF2_OF_DELAY", 0) + round(np.median(microseconds) / 2000)
+            _describe(found, "flow", parameters.first("EKF2_OF_N_MAX"), delay)
+            if not _fused(parameters, "EKF2_OF_CTRL", 1):
+                found.spare[Kind.FLOW] = _UNWANTED
+            return
+
+
+def _landed(found: Recording, topics: Streams, parameters: Parameters) -> None:
+    if detector := topics.take("vehicle_land_detected", "landed"):
+        landed = (detector["landed"] > 0) & (detector.get("at_rest", 1) > 0)
+        found.add_landed(detector.name, detector.times, landed)
+
+
+def _references(local: Stream) -> Floats:
+    """The place of the local frame's origin at each sample, or zeros while it has none."""
+    places = np.column_stack([local.get(name, 0) for name in ("ref_lat", "ref_lon", "ref_alt")])
+    return np.where(local.get("xy_global", 1)[:, None] > 0, np.nan_to_num(places), 0)
+
+
+def _estimate(found: Recording, topics: Streams, suffix: str) -> Series | None:
+    if not (local := topics.take(f"vehicle_local_position{suffix}", "x y z")):
+        return None
+    position = from_ned(local.pick("x y z"))
+    references = _references(local)
+    if found.origin and (known := earth.on_earth(references)).any():
+        places = on_sphere(position[known], references[known], _EARTH_RADIUS)
+        position[known] = from_geodetic(places, found.origin)
+    velocity = from_ned(local.pick("vx vy vz")) if local.has("vx vy vz") else None
+    times, attitude = _sampled(local), None
+    if turn := topics.take(f"vehicle_attitude{suffix}", _QUATERNION):
+        attitude = attitude_from_ned(turn.pick(_QUATERNION)[nearest(_sampled(turn), times)])
+    valid = (local.get("xy_valid", 1) > 0) & (local.get("z_valid", 1) > 0)
+    return found.track(local.name, times, position, attitude, velocity, valid)
+
+
+def _odometry(found: Recording, topics: Streams, names: str) -> Series | None:
+    for fields in (indexed("position", 3), "x y z"):
+        if pose := topics.take(names, fields):
+            turned = attitude_from_ned(pose.pick(_QUATERNION)) if pose.has(_QUATERNION) else None
+            return found.track(pose.name, _sampled(pose), from_ned(pose.pick(fields)), turned)
+    return None
