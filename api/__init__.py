@@ -4,9 +4,10 @@ from importlib.metadata import version
 
 from rbpf.boards.soc.interface import BUSES
 from rbpf.sim.engines.catalogue import ENGINES as _ENGINES
+from rbpf.sim.flights.logs import LogOptions
 from rbpf.sim.lab.bench import PEERS as _PEERS
 from rbpf.sim.lab.scenarios import SCENARIOS as _SCENARIOS
-from rbpf.sim.lab.scores import Errors
+from rbpf.sim.lab.scores import Alignment, Errors
 from rbpf.spec.config import Config, Widths
 from rbpf.spec.config_file import load_config
 from rbpf.spec.errors import RbpfError
@@ -18,6 +19,7 @@ from ._bench import bench
 from ._board import Connection, connect, virtual_board
 from ._build import Build, boards, build, synthesize
 from ._generate import Generated, generate
+from ._import import Imported, import_log
 from ._replay import Replay, replay
 from ._simulate import simulate
 from ._size import Suggestion, size
@@ -38,11 +40,14 @@ __all__ = [
     "PEERS",
     "PRESETS",
     "SCENARIOS",
+    "Alignment",
     "Build",
     "Config",
     "Connection",
     "Errors",
     "Generated",
+    "Imported",
+    "LogOptions",
     "RbpfError",
     "Replay",
     "Settings",
@@ -53,6 +58,7 @@ __all__ = [
     "build",
     "connect",
     "generate",
+    "import_log",
     "load_config",
     "replay",
     "simulate",

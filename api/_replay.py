@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Never
 
@@ -16,9 +16,12 @@ from rbpf.sim.engines.catalogue import engine_named
 from rbpf.sim.engines.engine import Engine
 from rbpf.sim.engines.estimates import CutShort, estimate_flight, totals, write_estimates
 from rbpf.sim.flights.feed import extended, feed_for
-from rbpf.sim.flights.folder import FILES, read_flight
+from rbpf.sim.flights.flight import Flight
+from rbpf.sim.flights.folder import FILES
+from rbpf.sim.flights.logs import LogOptions, open_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
-from rbpf.sim.lab.scores import Errors, score
+from rbpf.sim.lab.scores import Alignment, Errors, alignment, moved, score
+from rbpf.spec.config import Config
 from rbpf.spec.config_file import ConfigSource, load_config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import replacing
@@ -33,7 +36,11 @@ class Replay:
     estimates: Mapping[str, Floats] = field(repr=False)
     """Each column of the estimates file, `t` included, with a value for every IMU sample."""
     errors: Errors | None
-    """None without truth."""
+    """None without truth or an on-board estimate."""
+    against: str | None
+    """What the errors are measured against: `truth`, or else `the on-board estimate`."""
+    alignment: Alignment | None
+    """How that was moved into the estimates' frame first, if it was."""
     counters: Mapping[str, int]
     """`refused`, `restarts`, `late`, `ignored` and `gaps`, over the whole flight."""
     notes: tuple[str, ...]
@@ -48,36 +55,41 @@ def replay(
     flight: str | os.PathLike[str],
     config: ConfigSource = "default",
     *,
+    options: LogOptions | None = None,
     engine: str | Engine = "rtl",
     output: str | os.PathLike[str] | None = None,
     plot: str | os.PathLike[str] | None = None,
     since: float | None = None,
+    align: bool = False,
     progress: bool = False,
     port: str | None = None,
     baud: int = DEFAULT_BAUD,
     check: bool = False,
 ) -> Replay:
-    """Runs a flight folder through the `rtl`, `golden`, `float` or `board` engine.
+    """Runs a log or a flight folder through the `rtl`, `golden`, `float` or `board` engine.
 
     `output` is a CSV file for the estimates, and `plot` a PNG, SVG or PDF file. Errors count from
     `since` seconds into the flight: by default 20, or half-way through a shorter flight.
+    With `align`, or if the estimates' frame is local, truth is first turned and moved onto them.
 
     A board is on the serial `port`; with `check`, its every estimate must equal the golden model's.
     """
-    folder = Path(flight)
+    source = Path(flight)
     if isinstance(engine, str):
         engine = engine_named(engine, port=port, baud=baud, check=check)
     core = load_config(config)
     if since is not None and not since >= 0:
         raise RbpfError(f"since: expected 0 or more seconds, not {since}")
-    _check_outputs(folder, [Path(path) for path in (output, plot) if path is not None])
+    _check_outputs(source, options, [Path(path) for path in (output, plot) if path is not None])
     if plot is not None:
         from rbpf.sim.lab.plot import draw, format_of  # matplotlib is slow to import
 
         plot_format = format_of(Path(plot))
-    recorded = read_flight(folder)
+    recorded = open_flight(source, options)
+    if recorded.report:
+        _log.info("%s", "\n".join(recorded.report))
     if isinstance(config, str) and config.lower() in PRESETS and port is None:
-        core = extended(core, recorded)
+        core = _extended(config, core, recorded)
     feed = feed_for(recorded, core)
     for note in feed.notes:
         _log.warning("%s", note)
@@ -95,22 +107,28 @@ def replay(
             except CutShort as error:
                 raise RbpfError(f"{error}{_keep(error.estimates, output)}") from None
         elapsed = time.perf_counter() - started
+        is_local = bool(estimates.pick(["local_frame"]).any())
+        recorded, move = _aligned(recorded, estimates, since) if align or is_local else (recorded, None)
         if csv_draft:
             write_estimates(csv_draft, estimates)
         if plot_draft:
-            title = f"{folder.resolve().name}: {core.model}, {core.particles} particles"
+            title = f"{source.resolve().name}: {core.model}, {core.particles} particles"
             draw(recorded, estimates, title).savefig(plot_draft, format=plot_format)
 
-    errors = None if recorded.truth is None else score(estimates, recorded.truth, since)
+    reference, against = _reference(recorded)
+    errors = None if reference is None else score(estimates, reference, since)
     troubles = _troubles(estimates, feed.imu)
-    if recorded.truth is not None and errors is None:
-        troubles.append("no errors, as no valid estimate meets the truth in the scored time")
+    if reference is not None and errors is None:
+        what = "the truth" if reference is recorded.truth else against
+        troubles.append(f"no errors, as no valid estimate meets {what} in the scored time")
     for note in troubles:
         _log.warning("%s", note)
     columns = dict(zip(estimates.columns, estimates.values.T, strict=True))
     return Replay(
         estimates={"t": estimates.times / NANOSECONDS, **columns},
         errors=errors,
+        against=against,
+        alignment=move,
         counters=totals(estimates),
         notes=(*feed.notes, *troubles),
         cycles=engine.cycles,
@@ -118,12 +136,41 @@ def replay(
     )
 
 
-def _check_outputs(folder: Path, outputs: list[Path]) -> None:
+def _extended(name: str, preset: Config, flight: Flight) -> Config:
+    core = extended(preset, flight)
+    added = [sensor for sensor in core.sensors if sensor not in preset.sensors]
+    if core.calibrated and not preset.calibrated:
+        added.append("`calibrated`")
+    if added:
+        _log.info("the flight needs more than the preset %s has, so added %s", name, ", ".join(added))
+    return core
+
+
+def _reference(flight: Flight) -> tuple[Series | None, str | None]:
+    if flight.truth is not None:
+        return flight.truth, "truth"
+    return flight.onboard, None if flight.onboard is None else "the on-board estimate"
+
+
+def _aligned(flight: Flight, estimates: Series, since: float | None) -> tuple[Flight, Alignment | None]:
+    """Truth and the on-board estimate need not share a frame, so each is moved on its own."""
+    paths, moves = [flight.truth, flight.onboard], list[Alignment | None]()
+    for index, path in enumerate(paths):
+        if path is not None:
+            moves.append(move := alignment(estimates, path, since))
+            paths[index] = moved(path, move) if move else path
+    return replace(flight, truth=paths[0], onboard=paths[1]), next(iter(moves), None)
+
+
+def _check_outputs(source: Path, options: LogOptions | None, outputs: list[Path]) -> None:
     places = [path.resolve() for path in outputs]
     if len(set(places)) < len(places):
         raise RbpfError(f"{outputs[0]}: is named for both the estimates and the plot")
-    for path in outputs:
-        if path.parent.resolve() == folder.resolve() and path.name.lower() in FILES:
+    inputs = [Path(path).resolve() for path in (source, options and options.anchors) if path]
+    for path, place in zip(outputs, places, strict=True):
+        is_within = place.is_relative_to(inputs[0]) and place.name == "data.csv" and place.exists()
+        is_beside = path.parent.resolve() == inputs[0] and path.name.lower() in FILES
+        if (place in inputs and place.is_file()) or is_within or is_beside:
             raise RbpfError(f"{path}: is one of the flight's own files; choose another name")
 
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 from rbpf import api
 
+from .log_options import LOG_HELP, add_log_options, log_options
 from .options import CONFIG_HELP, Commands
 
 
 def add_parser(commands: Commands) -> None:
     summary = "run a flight through the filter"
     parser = commands.add_parser("replay", help=summary, description=summary)
-    parser.add_argument("flight", metavar="FLIGHT", help="a flight folder")
+    parser.add_argument("flight", metavar="FLIGHT", help=LOG_HELP)
     parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
     parser.add_argument(
         "--engine",
@@ -27,7 +28,13 @@ def add_parser(commands: Commands) -> None:
         metavar="SECONDS",
         help="count errors from this far into the flight (default: 20, or half a shorter flight)",
     )
+    parser.add_argument(
+        "--align",
+        action="store_true",
+        help="turn and move the truth onto the estimates before scoring, if its frame differs",
+    )
     parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
+    add_log_options(parser)
     board = parser.add_argument_group("with --engine board")
     board.add_argument("--port", help="its serial port, or `virtual` for a simulated board")
     board.add_argument("--baud", type=int, default=api.DEFAULT_BAUD, help="default: %(default)s")
@@ -41,10 +48,12 @@ def run(arguments: argparse.Namespace) -> None:
     result = api.replay(
         arguments.flight,
         arguments.config,
+        options=log_options(arguments),
         engine=arguments.engine,
         output=arguments.output,
         plot=arguments.plot,
         since=arguments.since,
+        align=arguments.align,
         progress=not arguments.no_progress,
         port=arguments.port,
         baud=arguments.baud,
@@ -66,7 +75,13 @@ def _summary(result: api.Replay, engine: str) -> Iterator[str]:
     )
     yield ", ".join(f"{name} {count}" for name, count in result.counters.items())
     if errors := result.errors:
-        yield f"RMS error against truth, from {errors.since:.4g} s on:"
+        if move := result.alignment:
+            why = ", as the frame is local," if result.estimates["local_frame"].any() else ""
+            yield (
+                f"aligned {result.against}{why} by a turn of {math.degrees(move.heading):.1f}° "
+                f"and an offset of {', '.join(f'{part:.3f}' for part in move.offset)} m"
+            )
+        yield f"RMS error against {result.against}, from {errors.since:.4g} s on:"
         yield (
             f"  position {errors.position:8.4f} m    worst {errors.worst_position:.4f} m, "
             f"within 3σ {errors.within_3_sigma:.0%} of the time"

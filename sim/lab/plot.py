@@ -1,7 +1,8 @@
 """One picture of a replay: the path, the errors beside their 3σ, and the filter's health."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,8 @@ from .scores import ANGLE_COLUMNS, deviations, sigmas_of
 FORMATS = ("png", "svg", "pdf")
 
 _AXIS_COLOURS = ("#d55e00", "#009e73", "#0072b2")  # told apart with any colour vision
-_ESTIMATE, _TRUTH = "#0072b2", "#b0b0b0"
+_ESTIMATE, _TRUTH, _ONBOARD = "#0072b2", "#b0b0b0", "#e69f00"
+_ANCHORS = ((Kind.RANGE, ("x", "y")), (Kind.TDOA, ("xa", "ya")), (Kind.TDOA, ("xb", "yb")))
 
 
 def format_of(path: Path) -> str:
@@ -41,16 +43,17 @@ def draw(flight: Flight, estimates: Series, title: str) -> Figure:
     )
     origin = int(estimates.times[0])
     valid = estimates.where(estimates.pick(["started"])[:, 0] > 0)
-    errors = None if flight.truth is None else deviations(estimates, flight.truth)
+    reference = flight.onboard if flight.truth is None else flight.truth
+    errors = None if reference is None else deviations(estimates, reference)
+    measure = "difference from on-board" if flight.truth is None else "error"
 
     _path(panels["path"], flight, valid)
-    if flight.truth is not None:
-        height = flight.truth.pick(["z"])
-        panels["height"].plot(_seconds(flight.truth, origin), height, color=_TRUTH, linewidth=3)
+    for path, style in _other_paths(flight):
+        panels["height"].plot(_seconds(path, origin), path.pick(["z"]), **style)
     panels["height"].plot(_seconds(valid, origin), valid.pick(["z"]), color=_ESTIMATE, linewidth=1)
     panels["height"].set(title="Height", ylabel="m", xlabel="time, s")
-    _errors(panels["position"], valid, errors, origin, POSITION_COLUMNS, "Position", "m")
-    _errors(panels["attitude"], valid, errors, origin, ANGLE_COLUMNS, "Attitude", "degrees")
+    _errors(panels["position"], valid, errors, origin, POSITION_COLUMNS, "Position", measure)
+    _errors(panels["attitude"], valid, errors, origin, ANGLE_COLUMNS, "Attitude", measure)
     _by_axis(panels["bias"], _seconds(valid, origin), valid.pick(["bgx", "bgy", "bgz"]))
     panels["bias"].set(title="Gyro bias", ylabel="rad/s")
     _health(panels["health"], estimates, origin)
@@ -71,17 +74,26 @@ def _by_axis(panel: Axes, seconds: Floats, values: Floats) -> None:
     panel.legend(loc="upper right", ncols=3, fontsize="small")
 
 
-def _path(panel: Axes, flight: Flight, valid: Series) -> None:
+def _other_paths(flight: Flight) -> Iterator[tuple[Series, dict[str, Any]]]:
     if flight.truth is not None:
-        panel.plot(*flight.truth.pick(["x", "y"]).T, color=_TRUTH, linewidth=3, label="truth")
+        yield flight.truth, {"color": _TRUTH, "linewidth": 3, "label": "truth"}
+    if flight.onboard is not None:
+        yield flight.onboard, {"color": _ONBOARD, "linewidth": 1.2, "label": "on-board"}
+
+
+def _path(panel: Axes, flight: Flight, valid: Series) -> None:
+    for path, style in _other_paths(flight):
+        panel.plot(*path.pick(["x", "y"]).T, **style)
     panel.plot(*valid.pick(["x", "y"]).T, color=_ESTIMATE, linewidth=1, label="estimate")
     panel.plot(*valid.pick(["x", "y"])[:1].T, "o", color=_ESTIMATE, label="start")
-    if Kind.RANGE in flight.sensors:
-        anchors = np.unique(flight.sensors[Kind.RANGE].pick(["x", "y"]), axis=0)
-        panel.plot(*anchors.T, "k^", label="anchors")
+    anchors = [
+        flight.sensors[kind].pick(names) for kind, names in _ANCHORS if kind in flight.sensors
+    ]
+    if anchors:
+        panel.plot(*np.unique(np.vstack(anchors), axis=0).T, "k^", label="anchors")
     panel.set(title="Path from above", xlabel="x, m", ylabel="y, m")
     panel.set_aspect("equal", adjustable="datalim")
-    panel.legend(loc="upper center", ncols=4, fontsize="small")
+    panel.legend(loc="upper center", ncols=5, fontsize="small")
 
 
 def _errors(
@@ -91,16 +103,16 @@ def _errors(
     origin: int,
     names: Sequence[str],
     quantity: str,
-    unit: str,
+    measure: str,
 ) -> None:
     """On a log scale, so that the start's large errors do not hide the settled ones."""
-    scale = np.degrees(1.0) if unit == "degrees" else 1.0
+    scale, unit = (np.degrees(1.0), "degrees") if names == ANGLE_COLUMNS else (1.0, "m")
     bound = 3 * scale * np.linalg.norm(valid.pick(sigmas_of(tuple(names))), axis=1)
     panel.plot(_seconds(valid, origin), bound, color=_TRUTH, linewidth=1.2, label="reported 3σ")
     if errors is not None and errors.has(names):
         size = scale * np.linalg.norm(errors.pick(names), axis=1)
-        panel.plot(_seconds(errors, origin), size, color=_ESTIMATE, linewidth=0.9, label="error")
-        panel.set_title(f"{quantity} error")
+        panel.plot(_seconds(errors, origin), size, color=_ESTIMATE, linewidth=0.9, label=measure)
+        panel.set_title(f"{quantity} {measure}")
     else:
         panel.set_title(f"{quantity} uncertainty")
     if bound.any():

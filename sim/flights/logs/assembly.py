@@ -192,3 +192,7 @@ def _settle(found: Recording, options: LogOptions) -> None:
     for table in sorted(unused & tables.keys()):
         found.notes.append(f"{found.path}: the settings of {table} do nothing, as it is not in use")
     found.set(tables)
+    for kind, series in found.sensors.items():
+        if tables.get(kind.name.lower(), {}).keys() & {"sigma", "sigmas"}:  # samples' own would win
+            columns = tuple(c for c in series.columns if not c.startswith(("sigma", "corr")))
+            found.sensors[kind] = replace(series, columns=columns, values=series.pick(columns))

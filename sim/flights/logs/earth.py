@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rbpf.spec.packets import SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, Kind
 
 from ..series import Floats, Integers
 from . import noise
@@ -10,7 +10,6 @@ from .frames import Place, from_geodetic
 from .recording import Marks, Recording
 
 RECEIVERS = ((Kind.POSITION, Kind.VELOCITY), (Kind.POSITION2, Kind.VELOCITY2))
-SIGMA_COLUMNS = ("sigma_x", "sigma_y", "sigma_z")
 _PLAUSIBLE_FIELD = (15.0, 100.0)  # µT; the Earth's is 22 to 67, and old compasses are off scale
 
 
@@ -40,7 +39,7 @@ def add_fixes(
     sigmas: Floats,
     valid: Marks,
 ) -> None:
-    """`places` has latitude, longitude and altitude. A sigma of zero or NaN is unknown."""
+    """`places` has latitude, longitude and altitude."""
     valid = valid & on_earth(places)
     anchor_frame(found, places[valid], "the first fix")
     local = from_geodetic(places, found.origin) if found.origin else places
@@ -55,11 +54,12 @@ def add_with_sigmas(
     times: Integers,
     values: Floats,
     sigmas: Floats,
-    valid: Marks | None,
+    valid: Marks | None = None,
 ) -> None:
-    known = np.where(np.isfinite(sigmas) & (sigmas > 0), sigmas, 0.0)
+    """`sigmas` has the first of the sensor's optional columns. Zero or NaN is unknown."""
+    known = np.where(np.isfinite(sigmas), sigmas, 0.0)
     if known.any():
-        columns = (*SAMPLE_FIELDS[kind], *SIGMA_COLUMNS)
+        columns = tuple(ALL_FIELDS[kind])[: values.shape[1] + known.shape[1]]
         found.add(kind, name, times, np.hstack([values, known]), valid, columns)
     else:
         found.add(kind, name, times, values, valid)

@@ -1,11 +1,6 @@
 """Tells a log's format from its content, and hands it to that format's reader."""
 
-import gzip
 import os
-import tempfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,13 +8,14 @@ import numpy as np
 
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import Kind
-from rbpf.spec.toml_file import naming
 
 from ..flight import Flight
-from ..folder import read_flight
-from . import ardupilot, crazyflie, px4
+from ..folder import SENSOR_FILES, read_flight
+from . import ardupilot, crazyflie, euroc, px4, ros
 from .assembly import assemble
+from .bag_file import parts_of
 from .options import LogOptions
+from .packing import start_of, unpacked
 from .recording import Recording
 
 FOLDER = "flight folder"
@@ -27,8 +23,6 @@ FORMATS = (
     "a flight folder, a Crazyflie uSD log, a PX4 ULog, an ArduPilot DataFlash log, a ROS bag, "
     "or a EuRoC or TUM-VI folder"
 )
-_GZIP = b"\x1f\x8b"
-_CHUNK = 1 << 16  # bytes
 
 
 def open_flight(path: str | os.PathLike[str], options: LogOptions | None = None) -> Flight:
@@ -40,6 +34,8 @@ def open_flight(path: str | os.PathLike[str], options: LogOptions | None = None)
         held = f"; it has {', '.join(sorted(found.ignored)[:12])}" if found.ignored else ""
         cause = f"{path}: this {found.format} has no IMU samples, which every flight needs{held}"
         raise RbpfError("\n".join([cause, *found.notes]))
+    if options.topics and found.format != ros.FORMAT:
+        raise RbpfError(f"{path}: only a ROS bag has topics to choose, and this is a {found.format}")
     flight = assemble(found, options, trim=found.format != FOLDER)
     is_plain = found.format == FOLDER and options == LogOptions()
     return replace(flight, report=()) if is_plain else flight
@@ -47,11 +43,15 @@ def open_flight(path: str | os.PathLike[str], options: LogOptions | None = None)
 
 def _read(path: Path, options: LogOptions) -> Recording:
     if path.is_dir():
+        if root := euroc.root_of(path):
+            return euroc.read(path, root)
+        if parts_of(path) and not (path / SENSOR_FILES[Kind.IMU]).exists():
+            return ros.read(path, path, options.topics)
         return Recording.of(read_flight(path), path, FOLDER)
     if not path.exists():
         raise RbpfError(f"{path}: no such folder or file")
     notes: list[str] = []
-    with _unpacked(path, notes) as file:
+    with unpacked(path, notes) as file:
         found = _read_file(path, file, options)
     found.notes[:0] = notes
     return found
@@ -59,30 +59,10 @@ def _read(path: Path, options: LogOptions) -> Recording:
 
 def _read_file(path: Path, file: Path, options: LogOptions) -> Recording:
     """`file` has the content, and `path` is the name that the user knows it by."""
-    start = _start_of(file)
+    start = start_of(file)
+    if ros.recognizes(start):
+        return ros.read(path, file, options.topics)
     for reader in (crazyflie, px4, ardupilot):
         if reader.recognizes(start):
             return reader.read(path, file)
     raise RbpfError(f"{path}: {'is in no known format' if start else 'is empty'}; give {FORMATS}")
-
-
-def _start_of(path: Path) -> bytes:
-    with naming(path), path.open("rb") as file:
-        return file.read(_CHUNK)
-
-
-@contextmanager
-def _unpacked(path: Path, notes: list[str]) -> Iterator[Path]:
-    """The file itself, or a temporary copy of what it holds if it is gzipped."""
-    if not _start_of(path).startswith(_GZIP):
-        yield path
-        return
-    with tempfile.TemporaryDirectory(prefix="rbpf-") as folder:
-        copy = Path(folder, path.stem)
-        with gzip.open(path) as packed, copy.open("wb") as unpacked:
-            try:
-                while chunk := packed.read1(_CHUNK):
-                    unpacked.write(chunk)
-            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                notes.append(f"{path}: is cut short or damaged, and read up to there ({error})")
-        yield copy

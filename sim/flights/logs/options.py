@@ -31,8 +31,8 @@ class LogOptions:
     """The part to keep, in seconds from the first IMU sample."""
     clock_offsets: Mapping[str, float] = field(default_factory=dict)
     """Seconds to add to the timestamps of a sensor, of `truth` or of `onboard`."""
-    topics: Mapping[str, str] = field(default_factory=dict)
-    """The topic of a bag that a sensor, `truth` or `onboard` comes from."""
+    topics: Sequence[str] = ()
+    """Topics to prefer in a bag, each perhaps after its part: `/imu/raw`, `truth=/vicon/drone`."""
 
     def __post_init__(self) -> None:
         Settings().updated(self.tables())
@@ -40,8 +40,8 @@ class LogOptions:
         times = {"start": self.start, "end": self.end}
         times |= {f"the clock offset of {name}": shift for name, shift in self.shifts().items()}
         for name, time in times.items():
-            if time is not None and not abs(time) < _LONGEST_TIME:
-                raise RbpfError(f"{name}: expected a number of seconds, not {time}")
+            if time is not None and not (isinstance(time, int | float) and abs(time) < _LONGEST_TIME):
+                raise RbpfError(f"{name}: expected a number of seconds, not {time!r}")
         if (self.start or 0) >= (math.inf if self.end is None else self.end):
             raise RbpfError(f"end: {self.end:g} s is not after the start, {self.start or 0:g} s")
 

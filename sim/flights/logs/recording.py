@@ -132,9 +132,12 @@ class Recording:
 
     def anchor_indices(self, ids: ArrayLike) -> Floats:
         distinct, places = np.unique(ids, return_inverse=True)
-        names = [anchor_name(str(each)) for each in distinct.tolist()]
-        self.anchor_names += [name for name in names if name not in self.anchor_names]
-        return np.array([self.anchor_names.index(name) for name in names], float)[places]
+        return np.array([self.anchor_index(each) for each in distinct.tolist()], float)[places]
+
+    def anchor_index(self, identity: float | str) -> int:
+        if (name := anchor_name(str(identity))) not in self.anchor_names:
+            self.anchor_names.append(name)
+        return self.anchor_names.index(name)
 
     def _tidy(
         self,

@@ -1,0 +1,34 @@
+"""Turns a log into a flight folder."""
+
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from rbpf.sim.flights.folder import write_flight
+from rbpf.sim.flights.logs import LogOptions, open_flight
+from rbpf.spec.errors import RbpfError
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imported:
+    report: tuple[str, ...]
+    """Lines that say what was found in the log, what is used and what is ignored."""
+    notes: tuple[str, ...]
+    """What was wrong with the log. Each is also logged as a warning."""
+
+
+def import_log(
+    log: str | os.PathLike[str], output: str | os.PathLike[str], options: LogOptions | None = None
+) -> Imported:
+    """Writes the flight in `log`, whose format is told from its content, to the folder `output`."""
+    folder = Path(output)
+    if folder.resolve() == Path(log).resolve():
+        raise RbpfError(f"{folder}: is the log itself; choose another folder")
+    flight = open_flight(log, options)
+    for note in flight.notes:
+        _log.warning("%s", note)
+    write_flight(flight, folder)
+    return Imported(report=flight.report, notes=flight.notes)

@@ -1,0 +1,73 @@
+"""The options of every command that reads a log."""
+
+import argparse
+import tomllib
+from typing import Any
+
+from rbpf import api
+
+LOG_HELP = "a Crazyflie, PX4 or ArduPilot log, a ROS bag, a EuRoC or TUM-VI folder, or a flight folder"
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the log")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="TABLE.KEY=VALUE",
+        help="replace one of the log's settings, such as range.offset=-0.25; may be repeated",
+    )
+    group.add_argument("--sensors", metavar="A,B", help="the aiding to use, such as flow,rangefinder")
+    group.add_argument("--anchors", metavar="FILE", help="UWB anchors, as CSV: id,x,y,z[,offset]")
+    for flag, verb in (("--start", "begin"), ("--end", "stop")):
+        group.add_argument(
+            flag, type=float, metavar="SECONDS", help=f"{verb} this long after the first IMU sample"
+        )
+    group.add_argument(
+        "--clock-offset",
+        action="append",
+        default=[],
+        metavar="SENSOR=SECONDS",
+        help="add this to a sensor's timestamps; may be repeated",
+    )
+    group.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        metavar="[PART=]TOPIC",
+        help="prefer this topic of a bag, such as truth=/vicon/drone; may be repeated",
+    )
+
+
+def log_options(arguments: argparse.Namespace) -> api.LogOptions:
+    settings = dict(_pair("--set", text, "range.offset=-0.25") for text in arguments.set)
+    offsets = dict(_pair("--clock-offset", text, "pose=0.2") for text in arguments.clock_offset)
+    sensors = arguments.sensors
+    return api.LogOptions(
+        settings=settings,
+        sensors=None if sensors is None else sensors.replace(",", " ").split(),
+        anchors=arguments.anchors,
+        start=arguments.start,
+        end=arguments.end,
+        clock_offsets=offsets,
+        topics=tuple(arguments.topic),
+    )
+
+
+def _pair(flag: str, text: str, example: str) -> tuple[str, Any]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise api.RbpfError(f"{flag} {text}: expected a name and a value, such as {example}")
+    return name, _value(value)
+
+
+def _value(text: str) -> Any:
+    """As in TOML, but a word needs no quotes and a number no leading 0."""
+    try:
+        return tomllib.loads(f"value = {text.lower()}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return float(text)
+        except ValueError:
+            return text

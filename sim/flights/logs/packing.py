@@ -1,0 +1,35 @@
+"""Files that may be gzipped."""
+
+import gzip
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rbpf.spec.toml_file import naming
+
+_GZIP = b"\x1f\x8b"
+_CHUNK = 1 << 16  # bytes
+
+
+def start_of(path: Path) -> bytes:
+    with naming(path), path.open("rb") as file:
+        return file.read(_CHUNK)
+
+
+@contextmanager
+def unpacked(path: Path, notes: list[str]) -> Iterator[Path]:
+    """The file itself, or a temporary copy of what it holds if it is gzipped."""
+    if not start_of(path).startswith(_GZIP):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="rbpf-") as folder:
+        copy = Path(folder, path.stem)
+        with gzip.open(path) as packed, copy.open("wb") as plain:
+            try:
+                while chunk := packed.read1(_CHUNK):
+                    plain.write(chunk)
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                notes.append(f"{path}: is cut short or damaged, and read up to there ({error})")
+        yield copy

@@ -1,0 +1,125 @@
+"""Turns the ROS messages that tell of motion into rows of numbers.
+
+Standard messages are known by their type, and UWB messages, which have no standard, by their fields.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any, TypeAlias
+
+Row: TypeAlias = list[Any]
+
+_IDS = ("id", "anchor_id", "responder_id", "anchor", "address")
+_RANGES = ("range", "distance", "dist", "dis")
+_PLACES = ("position", "pos", "responder_location", "location")
+_NO_COVARIANCE = [0.0] * 9
+_NOWHERE = [float("nan")] * 3
+
+
+class Content(Enum):
+    """What a topic's rows hold. A covariance is nine numbers, and zero if it is unknown."""
+
+    IMU = auto()  # rate, force
+    POSE = auto()  # position, quaternion w,x,y,z (zero if none), the position's covariance
+    FIX = auto()  # latitude, longitude, altitude, status, covariance
+    TWIST = auto()  # velocity, covariance
+    FIELD = auto()  # in tesla
+    PRESSURE = auto()  # in pascals
+    DISTANCE = auto()  # the reading, the least, the most
+    RANGES = auto()  # the anchor's id, the range, the anchor's position (NaN if none)
+    ANCHORS = auto()  # id, position
+
+
+def _xyz(vector: Any) -> Row:
+    return [vector.x, vector.y, vector.z]
+
+
+def _pose(position: Any, turn: Any, covariance: Row = _NO_COVARIANCE) -> Row:
+    return [*_xyz(position), turn.w, *_xyz(turn), *covariance]
+
+
+def _linear_block(covariance: Any) -> Row:
+    return covariance.reshape(6, 6)[:3, :3].ravel().tolist()
+
+
+def _uncertain_pose(message: Any) -> Row:
+    pose = message.pose.pose
+    return _pose(pose.position, pose.orientation, _linear_block(message.pose.covariance))
+
+
+def _fix(message: Any) -> Row:
+    covariance = message.position_covariance if message.position_covariance_type else _NO_COVARIANCE
+    return [message.latitude, message.longitude, message.altitude, message.status.status, *covariance]
+
+
+_STANDARD: dict[str, tuple[Content, Callable[[Any], Row]]] = {
+    "sensor_msgs/Imu": (
+        Content.IMU,
+        lambda m: [*_xyz(m.angular_velocity), *_xyz(m.linear_acceleration)],
+    ),
+    "sensor_msgs/NavSatFix": (Content.FIX, _fix),
+    "sensor_msgs/MagneticField": (Content.FIELD, lambda m: _xyz(m.magnetic_field)),
+    "sensor_msgs/FluidPressure": (Content.PRESSURE, lambda m: [m.fluid_pressure]),
+    "sensor_msgs/Range": (Content.DISTANCE, lambda m: [m.range, m.min_range, m.max_range]),
+    "nav_msgs/Odometry": (Content.POSE, _uncertain_pose),
+    "geometry_msgs/PoseWithCovarianceStamped": (Content.POSE, _uncertain_pose),
+    "geometry_msgs/PoseStamped": (
+        Content.POSE,
+        lambda m: _pose(m.pose.position, m.pose.orientation),
+    ),
+    "geometry_msgs/TransformStamped": (
+        Content.POSE,
+        lambda m: _pose(m.transform.translation, m.transform.rotation),
+    ),
+    "geometry_msgs/PointStamped": (
+        Content.POSE,
+        lambda m: [*_xyz(m.point), 0.0, 0.0, 0.0, 0.0, *_NO_COVARIANCE],
+    ),
+    "geometry_msgs/TwistStamped": (Content.TWIST, lambda m: _xyz(m.twist.linear) + _NO_COVARIANCE),
+    "geometry_msgs/TwistWithCovarianceStamped": (
+        Content.TWIST,
+        lambda m: _xyz(m.twist.twist.linear) + _linear_block(m.twist.covariance),
+    ),
+}
+
+
+def may_tell(message: Any) -> bool:
+    """An empty list may be one of ranges, on a topic that has yet to hear an anchor."""
+    has_empty_list = any(isinstance(field, list) and not field for field in vars(message).values())
+    return bool(rows_of(message)) or (has_empty_list and not _is_standard(message))
+
+
+def rows_of(message: Any) -> list[tuple[Content, Row]]:
+    if known := _STANDARD.get(message.__msgtype__.replace("/msg/", "/")):
+        return [(known[0], known[1](message))]
+    if _is_standard(message):
+        return []
+    lists = [field for field in vars(message).values() if isinstance(field, list)]
+    return [row for record in (message, *(r for each in lists for r in each)) for row in _uwb(record)]
+
+
+def stamp_of(message: Any) -> int:
+    """In nanoseconds; zero if it has none."""
+    stamp = getattr(getattr(message, "header", message), "stamp", None)
+    return getattr(stamp, "sec", 0) * 10**9 + getattr(stamp, "nanosec", 0)
+
+
+def _is_standard(message: Any) -> bool:
+    packages = "std sensor geometry nav visualization diagnostic tf2 rosgraph vision"
+    return message.__msgtype__.partition("_msgs/")[0] in packages.split()
+
+
+def _field(record: Any, names: tuple[str, ...], kinds: tuple[type, ...]) -> Any:
+    values = (getattr(record, name, None) for name in names)
+    return next((value for value in values if isinstance(value, kinds)), None)
+
+
+def _uwb(record: Any) -> list[tuple[Content, Row]]:
+    name, distance = _field(record, _IDS, (int, str)), _field(record, _RANGES, (float,))
+    holders = (*(getattr(record, field, None) for field in _PLACES), record)
+    place = next((_xyz(h) for h in holders if all(hasattr(h, axis) for axis in "xyz")), None)
+    if name is not None and distance is not None:
+        return [(Content.RANGES, [name, distance, *(place or _NOWHERE)])]
+    if name is not None and place and "anchor" in record.__msgtype__.lower():
+        return [(Content.ANCHORS, [name, *place])]
+    return []
