@@ -107,8 +107,9 @@ def replay(
             except CutShort as error:
                 raise RbpfError(f"{error}{_keep(error.estimates, output)}") from None
         elapsed = time.perf_counter() - started
-        is_local = bool(estimates.pick(["local_frame"]).any())
-        recorded, move = _aligned(recorded, estimates, since) if align or is_local else (recorded, None)
+        move = None
+        if align or estimates.pick(["local_frame"]).any():
+            recorded, move = _aligned(recorded, estimates, since, may_tilt=align)
         if csv_draft:
             write_estimates(csv_draft, estimates)
         if plot_draft:
@@ -142,7 +143,9 @@ def _extended(name: str, preset: Config, flight: Flight) -> Config:
     if core.calibrated and not preset.calibrated:
         added.append("`calibrated`")
     if added:
-        _log.info("the flight needs more than the preset %s has, so added %s", name, ", ".join(added))
+        _log.info(
+            "the flight needs more than the preset %s has, so added %s", name, ", ".join(added)
+        )
     return core
 
 
@@ -152,12 +155,14 @@ def _reference(flight: Flight) -> tuple[Series | None, str | None]:
     return flight.onboard, None if flight.onboard is None else "the on-board estimate"
 
 
-def _aligned(flight: Flight, estimates: Series, since: float | None) -> tuple[Flight, Alignment | None]:
+def _aligned(
+    flight: Flight, estimates: Series, since: float | None, *, may_tilt: bool
+) -> tuple[Flight, Alignment | None]:
     """Truth and the on-board estimate need not share a frame, so each is moved on its own."""
     paths, moves = [flight.truth, flight.onboard], list[Alignment | None]()
     for index, path in enumerate(paths):
         if path is not None:
-            moves.append(move := alignment(estimates, path, since))
+            moves.append(move := alignment(estimates, path, since, may_tilt=may_tilt))
             paths[index] = moved(path, move) if move else path
     return replace(flight, truth=paths[0], onboard=paths[1]), next(iter(moves), None)
 

@@ -12,7 +12,9 @@ def add_parser(commands: Commands) -> None:
     summary = "turn a log into a flight folder"
     parser = commands.add_parser("import", help=summary, description=summary)
     parser.add_argument("log", metavar="LOG", help=LOG_HELP)
-    parser.add_argument("-o", "--output", required=True, metavar="FLIGHT", help="the folder to write")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="FLIGHT", help="the folder to write"
+    )
     add_log_options(parser)
     parser.set_defaults(run=run)
 

@@ -6,7 +6,9 @@ from typing import Any
 
 from rbpf import api
 
-LOG_HELP = "a Crazyflie, PX4 or ArduPilot log, a ROS bag, a EuRoC or TUM-VI folder, or a flight folder"
+LOG_HELP = (
+    "a Crazyflie, PX4 or ArduPilot log, a ROS bag, a EuRoC or TUM-VI folder, or a flight folder"
+)
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +20,9 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         metavar="TABLE.KEY=VALUE",
         help="replace one of the log's settings, such as range.offset=-0.25; may be repeated",
     )
-    group.add_argument("--sensors", metavar="A,B", help="the aiding to use, such as flow,rangefinder")
+    group.add_argument(
+        "--sensors", metavar="A,B", help="the aiding to use, such as flow,rangefinder"
+    )
     group.add_argument("--anchors", metavar="FILE", help="UWB anchors, as CSV: id,x,y,z[,offset]")
     for flag, verb in (("--start", "begin"), ("--end", "stop")):
         group.add_argument(

@@ -77,9 +77,10 @@ def _summary(result: api.Replay, engine: str) -> Iterator[str]:
     if errors := result.errors:
         if move := result.alignment:
             why = ", as the frame is local," if result.estimates["local_frame"].any() else ""
+            tilt = f", a tilt of {math.degrees(move.tilt):.1f}°" if move.tilt else ""
             yield (
-                f"aligned {result.against}{why} by a turn of {math.degrees(move.heading):.1f}° "
-                f"and an offset of {', '.join(f'{part:.3f}' for part in move.offset)} m"
+                f"aligned {result.against}{why} by a turn of {math.degrees(move.heading):.1f}°"
+                f"{tilt} and an offset of {', '.join(f'{part:.3f}' for part in move.offset)} m"
             )
         yield f"RMS error against {result.against}, from {errors.since:.4g} s on:"
         yield (

@@ -1,11 +1,13 @@
 """How far estimates are from the truth."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbpf.reference import quaternions, rotation_vectors
 from rbpf.sim.flights.flight import ATTITUDE_COLUMNS, POSITION_COLUMNS, VELOCITY_COLUMNS
+from rbpf.sim.flights.logs.frames import from_matrix
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 
 ANGLE_COLUMNS = ("rx", "ry", "rz")
@@ -13,6 +15,7 @@ SETTLING_TIME = 20.0  # s
 
 _WIDEST_BRACKET = NANOSECONDS // 10  # between estimates; the path across a wider gap is unknown
 _LEAST_TRAVEL = 0.1  # m RMS from its middle, for a path to tell a heading
+_PLAIN_TILT = math.radians(10)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +36,21 @@ class Errors:
 
 @dataclass(frozen=True, kw_only=True)
 class Alignment:
-    """Takes a path into the estimates' frame: a turn about z in radians, then an offset in metres."""
+    """Takes a path into the estimates' frame: a turn, then an offset in metres."""
 
-    heading: float
-    offset: tuple[float, float, float]
+    turn: tuple[float, ...]
+    """A quaternion w, x, y, z."""
+    offset: tuple[float, ...]
+
+    @property
+    def heading(self) -> float:
+        """The part of the turn that is about z, in radians."""
+        return math.remainder(2 * math.atan2(self.turn[3], self.turn[0]), math.tau)
+
+    @property
+    def tilt(self) -> float:
+        """How far the turn moves the z axis, in radians."""
+        return 2 * math.asin(min(math.hypot(*self.turn[1:3]), 1.0))
 
 
 def deviations(estimates: Series, truth: Series) -> Series:
@@ -91,44 +105,52 @@ def _scored(estimates: Series, truth: Series, since: float) -> Series:
 
 
 def alignment(
-    estimates: Series, truth: Series, since: float | None = None, *, turning: bool = True
+    estimates: Series, truth: Series, since: float | None = None, *, may_tilt: bool = False
 ) -> Alignment | None:
     """What brings truth nearest to the estimates over the scored time; None if they do not meet.
 
-    The heading comes from the paths, or from the attitudes if the vehicle hardly moves.
+    The turn is about z. It comes from the paths, or from the attitudes if the vehicle hardly
+    moves. With `may_tilt` it is about any axis, if truth's z axis is plainly not up.
     """
     errors = deviations(estimates, _scored(estimates, truth, scored_from(estimates, since)))
     if not len(errors):
         return None
     true = truth.pick(POSITION_COLUMNS)[truth.times.searchsorted(errors.times)]
     estimated = true + errors.pick(POSITION_COLUMNS)
-    ours, theirs = ((path - path.mean(axis=0)) @ [1, 1j, 0] for path in (estimated, true))
-    agreement = np.vdot(theirs, ours)
-    if theirs.std() < _LEAST_TRAVEL and errors.has(ANGLE_COLUMNS):
+    ours, theirs = estimated - estimated.mean(axis=0), true - true.mean(axis=0)
+
+    def fit(turn: Floats) -> tuple[float, Alignment]:
+        gaps = estimated - _turned(true, turn)
+        move = Alignment(turn=tuple(turn.tolist()), offset=tuple(gaps.mean(axis=0).tolist()))
+        return math.hypot(*gaps.std(axis=0)), move
+
+    agreement = np.vdot(theirs @ [1, 1j, 0], ours @ [1, 1j, 0])
+    if math.hypot(*theirs.std(axis=0)[:2]) < _LEAST_TRAVEL and errors.has(ANGLE_COLUMNS):
         agreement = np.exp(1j * errors.pick(["rz"])).sum()
-    heading = float(np.angle(agreement)) if turning else 0.0
-    x, y, z = (estimated - _turned(true, heading)).mean(axis=0).tolist()
-    return Alignment(heading=heading, offset=(x, y, z))
+    half = np.angle(agreement) / 2
+    level_error, level = fit(np.array([np.cos(half), 0.0, 0.0, np.sin(half)]))
+    free_error, free = fit(from_matrix(ours.T @ theirs))
+    return free if may_tilt and free.tilt > _PLAIN_TILT and 2 * free_error < level_error else level
 
 
 def moved(path: Series, by: Alignment) -> Series:
     """A path with truth's columns, in the frame that it was aligned to."""
+    turn = np.array(by.turn)
     parts: dict[tuple[str, ...], Floats] = {
-        POSITION_COLUMNS: _turned(path.pick(POSITION_COLUMNS), by.heading) + by.offset
+        POSITION_COLUMNS: _turned(path.pick(POSITION_COLUMNS), turn) + by.offset
     }
     if path.has(ATTITUDE_COLUMNS):
-        turn = np.array([np.cos(by.heading / 2), 0.0, 0.0, np.sin(by.heading / 2)])
         turns = np.tile(turn, (len(path), 1))
         parts[ATTITUDE_COLUMNS] = quaternions.product(turns.T, path.pick(ATTITUDE_COLUMNS).T).T
     if path.has(VELOCITY_COLUMNS):
-        parts[VELOCITY_COLUMNS] = _turned(path.pick(VELOCITY_COLUMNS), by.heading)
+        parts[VELOCITY_COLUMNS] = _turned(path.pick(VELOCITY_COLUMNS), turn)
     columns = tuple(name for names in parts for name in names)
     return replace(path, columns=columns, values=np.hstack(list(parts.values())))
 
 
-def _turned(vectors: Floats, heading: float) -> Floats:
-    cosine, sine = np.cos(heading), np.sin(heading)
-    return vectors @ np.array([[cosine, sine, 0.0], [-sine, cosine, 0.0], [0.0, 0.0, 1.0]])
+def _turned(vectors: Floats, turn: Floats) -> Floats:
+    across = 2 * np.cross(turn[1:], vectors)
+    return vectors + turn[0] * across + np.cross(turn[1:], across)
 
 
 def score(estimates: Series, truth: Series, since: float | None = None) -> Errors | None:

@@ -14,10 +14,8 @@ from .frames import attitude_from_ned, from_euler, from_frd, from_geodetic, from
 from .recording import Recording, nearest
 from .streams import Parameters, Streams
 
-_WANTED = frozenset(
-    "IMU GPS GPS2 GPA GPA2 UBX3 BARO MAG RFND OF VISP EV ORGN SIM "
-    "XKF1 NKF1 EKF1 XKF2 NKF2 EKF2".split()
-)
+_SENSORS = "IMU GPS GPS2 GPA GPA2 UBX3 BARO MAG RFND OF VISP EV"
+_ESTIMATES = "ORGN SIM XKF1 NKF1 EKF1 XKF2 NKF2 EKF2"
 _MILLIGAUSS = 0.1  # µT
 _EARTH_RADIUS = 6378100.0  # m, of the sphere that ArduPilot measures on
 _USUAL_GPS_DELAY = 200.0  # ms; what a driver assumes that knows no better
@@ -37,7 +35,7 @@ def recognizes(start: bytes) -> bool:
 
 
 def read(path: Path, file: Path) -> Recording:
-    messages, parameters, troubles = decode(path, file, _WANTED)
+    messages, parameters, troubles = decode(path, file, {*_SENSORS.split(), *_ESTIMATES.split()})
     found = Recording(path, "ArduPilot DataFlash log", notes=[f"{path}: {t}" for t in troubles])
     found.set(noise.ARDUPILOT)
     if parameters.first("AHRS_EKF_TYPE") == 2:  # the other filter's parameters did not fly

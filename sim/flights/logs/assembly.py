@@ -51,7 +51,7 @@ def _assign_motion_capture(found: Recording, chosen: set[str] | None) -> None:
         if found.truth is None:
             found.truth = capture
         else:
-            found.ignored.append(capture.source.removeprefix(f"{found.path}, "))
+            found.ignored.append(found.name_of(capture))
         if Kind.POSITION not in found.sensors:
             found.remarks.append("motion capture is no aid here; `--sensors pose` makes it one")
         return
@@ -81,7 +81,7 @@ def _choose(found: Recording, chosen: set[str] | None) -> None:
             )
         elif chosen is None or name in chosen:
             continue
-        found.ignored.append(found.sensors.pop(kind).source.removeprefix(f"{found.path}, "))
+        found.ignored.append(found.name_of(found.sensors.pop(kind)))
 
 
 def _place_anchors(found: Recording, options: LogOptions) -> None:

@@ -84,7 +84,9 @@ class Bag:
     def _indexed(self, file: Path) -> Iterator[Raw]:
         from rosbags import rosbag1, rosbag2
 
-        if any(Path(f"{part}-wal").exists() for part in (parts_of(file) if file.is_dir() else [file])):
+        if any(
+            Path(f"{part}-wal").exists() for part in (parts_of(file) if file.is_dir() else [file])
+        ):
             raise EOFError("its recorder did not close it")
         magic = None if file.is_dir() else _magic_of(file)
         storage = {None: "dir", MCAP_MAGIC: ".mcap", SQLITE_MAGIC: ".db3"}.get(magic)

@@ -10,7 +10,7 @@ import numpy as np
 from rbpf.spec.packets import Kind
 from rbpf.spec.toml_file import naming
 
-from ..series import NANOSECONDS, Series
+from ..series import NANOSECONDS, Integers, Series
 from . import noise
 from .frames import STANDARD_GRAVITY, from_euler
 from .recording import Recording, nearest
@@ -18,7 +18,8 @@ from .streams import Stream, Streams
 from .usd_file import MAGIC, decode
 
 FLOW_COUNT = 0.00205  # rad; the firmware's tenth of a pixel, of 35 across 0.717 rad
-_FLOW_POLL = 0.01  # s
+_FLOW_POLL = NANOSECONDS // 100
+_LONGEST_QUIET = NANOSECONDS // 2  # after that, the flow sensor may be blind and not still
 _FARTHEST_FLOOR = 5.0  # m; the firmware takes more as the sensor's way of saying it saw nothing
 _PAIRED = NANOSECONDS // 20  # between a gyro sample and an accelerometer's, at most
 
@@ -88,9 +89,26 @@ def _heights(found: Recording, events: Streams) -> None:
 def _flow(found: Recording, events: Streams) -> None:
     if not (event := events.take("estFlow *", fields := "motion.deltaY motion.deltaX")):
         return
-    steps = np.diff(event.times) / NANOSECONDS
-    poll = float(np.median(steps)) if event.name == "estFlow" and len(steps) else _FLOW_POLL
-    found.add(Kind.FLOW, event.name, event.times, -FLOW_COUNT * event.pick(fields) / poll)
+    times, counts, poll = event.times, event.pick(fields), _FLOW_POLL
+    if event.name == "estFlow" and Kind.IMU in found.sensors:
+        steps = np.diff(times)
+        if len(single := steps[np.abs(steps - poll) < poll // 2]):
+            poll = int(np.median(single))
+        quiet = _quiet_polls(times, poll, found.sensors[Kind.IMU].times)
+        order = np.argsort(np.append(times, quiet), kind="stable")
+        times = np.append(times, quiet)[order]
+        counts = np.vstack([counts, np.zeros((len(quiet), 2))])[order]
+    found.add(Kind.FLOW, event.name, times, (0 - counts) * FLOW_COUNT * NANOSECONDS / poll)
+
+
+def _quiet_polls(times: Integers, poll: int, imu: Integers) -> Integers:
+    """A poll that counts no motion makes no event. Leaving those out would overstate the speed."""
+    steps = np.diff(times)
+    gaps = np.flatnonzero((steps > 1.5 * poll) & (steps < _LONGEST_QUIET))
+    spans = (np.linspace(0, steps[n], round(steps[n] / poll) + 1, dtype=np.int64) for n in gaps)
+    polls = [times[n] + span[1:-1] for n, span in zip(gaps, spans, strict=True)]
+    quiet = np.concatenate([times[:0], *polls])
+    return quiet[np.abs(imu[nearest(imu, quiet)] - quiet) < poll]  # else the logger had stalled
 
 
 def _motion_capture(found: Recording, events: Streams) -> Series | None:

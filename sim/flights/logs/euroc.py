@@ -40,7 +40,9 @@ def read(path: Path, root: Path) -> Recording:
             _mount(found, root, name)
             used.add(name)
             break
-    found.ignored += [each.name for each in root.iterdir() if each.is_dir() and each.name not in used]
+    found.ignored += [
+        each.name for each in root.iterdir() if each.is_dir() and each.name not in used
+    ]
     return found
 
 

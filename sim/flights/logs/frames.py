@@ -48,7 +48,7 @@ def from_euler(angles: Floats) -> Floats:
 
 
 def from_matrix(rotation: Floats) -> Floats:
-    """The quaternion w,x,y,z nearest to a rotation matrix that may have been rounded."""
+    """The quaternion w,x,y,z of the rotation that is nearest to a matrix."""
     skew = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]]
     trace = np.trace(rotation)
     profile = np.block([[trace, skew], [skew[:, None], rotation + rotation.T - trace * np.eye(3)]])

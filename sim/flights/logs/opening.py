@@ -35,7 +35,9 @@ def open_flight(path: str | os.PathLike[str], options: LogOptions | None = None)
         cause = f"{path}: this {found.format} has no IMU samples, which every flight needs{held}"
         raise RbpfError("\n".join([cause, *found.notes]))
     if options.topics and found.format != ros.FORMAT:
-        raise RbpfError(f"{path}: only a ROS bag has topics to choose, and this is a {found.format}")
+        raise RbpfError(
+            f"{path}: only a ROS bag has topics to choose, and this is a {found.format}"
+        )
     flight = assemble(found, options, trim=found.format != FOLDER)
     is_plain = found.format == FOLDER and options == LogOptions()
     return replace(flight, report=()) if is_plain else flight

@@ -1,5 +1,6 @@
 """What a reader finds in a log, before the user's choices make a flight of it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -53,6 +54,10 @@ class Recording:
         found = cls(path, format, dict(flight.sensors), settings, flight.truth, flight.onboard)
         found.notes += flight.notes
         return found
+
+    def name_of(self, series: Series) -> str:
+        """Where in the log a series comes from."""
+        return series.source.removeprefix(f"{self.path}, ").removeprefix(f"{self.path}{os.sep}")
 
     def set(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
         for table, entries in tables.items():

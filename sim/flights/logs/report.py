@@ -23,7 +23,7 @@ def describe(found: Recording) -> Iterator[str]:
     }
     for name, series in (streams | {"truth": found.truth, "onboard": found.onboard}).items():
         if series is not None:
-            source = series.source.removeprefix(str(found.path)).lstrip(",/ ") or series.source
+            source = found.name_of(series)
             yield f"  {name:<14}{len(series):>9,} samples {len(series) / seconds:7.1f} Hz  {source}"
     yield from (f"  {remark}" for remark in dict.fromkeys(found.remarks))
     settings = [

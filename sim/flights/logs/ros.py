@@ -77,7 +77,10 @@ def _spread(topic: Topic) -> Floats:
 
 def _placing(found: Recording, parts: dict[str, Topic]) -> None:
     sources = [parts[part] for part in ("position", "gps", "pose") if part in parts]
-    for kind, topic in ((Kind.POSITION, next(iter(sources), None)), (Kind.POSITION2, parts.get("position2"))):
+    for kind, topic in (
+        (Kind.POSITION, next(iter(sources), None)),
+        (Kind.POSITION2, parts.get("position2")),
+    ):
         if topic is None:
             continue
         place = (found, kind, topic.name, topic.times, topic.rows[:, :3], _spread(topic))

@@ -1,10 +1,11 @@
 """Turns the ROS messages that tell of motion into rows of numbers.
 
-Standard messages are known by their type, and UWB messages, which have no standard, by their fields.
+Standard messages are known by their type. UWB has no standard, so its are known by their fields.
 """
 
 from collections.abc import Callable
 from enum import Enum, auto
+from math import nan
 from typing import Any, TypeAlias
 
 Row: TypeAlias = list[Any]
@@ -12,8 +13,9 @@ Row: TypeAlias = list[Any]
 _IDS = ("id", "anchor_id", "responder_id", "anchor", "address")
 _RANGES = ("range", "distance", "dist", "dis")
 _PLACES = ("position", "pos", "responder_location", "location")
+_VALIDITY = ("valid", "is_valid", "ra")
 _NO_COVARIANCE = [0.0] * 9
-_NOWHERE = [float("nan")] * 3
+_NOWHERE = [nan] * 3
 
 
 class Content(Enum):
@@ -49,7 +51,13 @@ def _uncertain_pose(message: Any) -> Row:
 
 def _fix(message: Any) -> Row:
     covariance = message.position_covariance if message.position_covariance_type else _NO_COVARIANCE
-    return [message.latitude, message.longitude, message.altitude, message.status.status, *covariance]
+    return [
+        message.latitude,
+        message.longitude,
+        message.altitude,
+        message.status.status,
+        *covariance,
+    ]
 
 
 _STANDARD: dict[str, tuple[Content, Callable[[Any], Row]]] = {
@@ -95,7 +103,9 @@ def rows_of(message: Any) -> list[tuple[Content, Row]]:
     if _is_standard(message):
         return []
     lists = [field for field in vars(message).values() if isinstance(field, list)]
-    return [row for record in (message, *(r for each in lists for r in each)) for row in _uwb(record)]
+    return [
+        row for record in (message, *(r for each in lists for r in each)) for row in _uwb(record)
+    ]
 
 
 def stamp_of(message: Any) -> int:
@@ -119,7 +129,8 @@ def _uwb(record: Any) -> list[tuple[Content, Row]]:
     holders = (*(getattr(record, field, None) for field in _PLACES), record)
     place = next((_xyz(h) for h in holders if all(hasattr(h, axis) for axis in "xyz")), None)
     if name is not None and distance is not None:
-        return [(Content.RANGES, [name, distance, *(place or _NOWHERE)])]
+        is_valid = _field(record, _VALIDITY, (int,)) != 0
+        return [(Content.RANGES, [name, distance if is_valid else nan, *(place or _NOWHERE)])]
     if name is not None and place and "anchor" in record.__msgtype__.lower():
         return [(Content.ANCHORS, [name, *place])]
     return []

@@ -23,6 +23,8 @@ PARTS: dict[str, tuple[tuple[Content, ...], str | None]] = {
     "truth": ((Content.POSE,), _CAPTURE),
     "onboard": ((Content.POSE,), _ONBOARD),
     "gps": ((Content.FIX,), f"^(?!.*({_ONBOARD}))"),
+    "range": ((Content.RANGES,), ""),
+    "anchors": ((Content.ANCHORS,), ""),
     "pose": ((Content.POSE,), f"^(?!.*({_CAPTURE}|{_ONBOARD}))"),
     "position": ((Content.POSE, Content.FIX), None),
     "position2": ((Content.POSE, Content.FIX), None),
@@ -31,9 +33,10 @@ PARTS: dict[str, tuple[tuple[Content, ...], str | None]] = {
     "body_velocity": ((Content.TWIST,), None),
     "magnetometer": ((Content.FIELD,), ""),
     "barometer": ((Content.PRESSURE,), "^(?!.*diff)"),
-    "rangefinder": ((Content.DISTANCE,), "down|bottom|ground|height|alt|rangefinder|distance_sensor"),
-    "range": ((Content.RANGES,), ""),
-    "anchors": ((Content.ANCHORS,), ""),
+    "rangefinder": (
+        (Content.DISTANCE,),
+        "down|bottom|ground|height|alt|rangefinder|distance_sensor",
+    ),
 }
 """What a part's topic holds, and the names that get it unasked: any if empty, none if None."""
 
