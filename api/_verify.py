@@ -29,10 +29,11 @@ def verify(
     from rbpf.sim.benches import run  # cocotb is slow to import
 
     core = load_config(config)
-    chosen = tuple(dict.fromkeys(blocks or run.BLOCKS))
+    known = run.blocks_of(core)
+    chosen = tuple(dict.fromkeys(blocks or known))
     for block in chosen:
-        if block not in run.BLOCKS:
-            raise RbpfError(f"unknown block {block!r}; {suggest(block, run.BLOCKS)}")
+        if block not in known:
+            raise RbpfError(f"unknown block {block!r}; {suggest(block, known)}")
     make_folder(Path(folder))
     results = []
     for result in run.verify(core, Path(folder), blocks=chosen, waves=waves):

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from rbpf.spec.config import Config
 
+from .horizon.shell import Horizon
 from .ports import ESTIMATE, SAMPLE, SETTING
 from .runner import PhaseRunner
 from .sequencer import Sequencer
@@ -38,16 +39,24 @@ class Core(wiring.Component):
         m = Module()
         sequencer = m.submodules.sequencer = Sequencer(self.config)
         runner = m.submodules.runner = PhaseRunner(self.config)
-        wiring.connect(m, wiring.flipped(self.sample), sequencer.sample)
+        outer = [wiring.flipped(port) for port in (self.sample, self.setting, self.estimate)]
+        sample, setting, estimate = outer
+        if self.config.imu_buffer:
+            horizon = m.submodules.horizon = Horizon(self.config)
+            for port, name in zip(outer, ("sample", "setting", "estimate"), strict=True):
+                wiring.connect(m, port, getattr(horizon, name))
+            inner = horizon.filter
+            sample, setting, estimate = inner.sample, inner.setting, inner.estimate
+        wiring.connect(m, sample, sequencer.sample)
         wiring.connect(m, sequencer.phase, runner.phase)
-        wiring.connect(m, runner.estimate, wiring.flipped(self.estimate))
+        wiring.connect(m, runner.estimate, estimate)
         m.d.comb += [
             sequencer.done.eq(runner.done),
             sequencer.verdicts.eq(runner.verdicts),
             runner.step.eq(sequencer.step),
             runner.status.eq(sequencer.status),
-            self.setting.ready.eq(sequencer.sample.ready),
-            runner.setting.valid.eq(self.setting.valid & self.setting.ready),
-            runner.setting.payload.eq(self.setting.payload),
+            setting.ready.eq(sequencer.sample.ready),
+            runner.setting.valid.eq(setting.valid & setting.ready),
+            runner.setting.payload.eq(setting.payload),
         ]
         return m

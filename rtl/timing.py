@@ -8,6 +8,7 @@ from rbpf.spec.lane import Tally
 from rbpf.spec.phases import SWEEPS, Phase, phases_of
 
 from .estimator import Estimator, dividing_cycles
+from .horizon.timing import with_horizon
 from .lanes import LaneArray
 from .program.assembler import assemble
 from .program.instructions import FETCH_LATENCY
@@ -64,6 +65,12 @@ def phase_cycles(config: Config) -> dict[str, int]:
 
 def cycle_counts(config: Config) -> dict[str, int]:
     """A step runs from one accepted sample to the first cycle in which the next is accepted."""
+    counts = filter_cycle_counts(config)
+    return with_horizon(config, counts) if config.imu_buffer else counts
+
+
+def filter_cycle_counts(config: Config) -> dict[str, int]:
+    """Without the shell for late measurements."""
     phases = _phase_cycles(config)
 
     def total(names: str) -> int:

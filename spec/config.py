@@ -13,6 +13,7 @@ MODELS = ("inertial", "classic")
 BASIC_SENSORS = ("position", "attitude", "range")
 _CALIBRATION = ("sigmas", "lever_arm", "mounting", "offset")
 LOGIC_BLOCKS = ("estimator", "weigher", "norm")
+IMU_BUFFER_LIMITS = (8, 4096)
 
 
 def _check_integer(key: str, value: Any, least: int, most: int) -> None:
@@ -72,6 +73,9 @@ class Config:
     With `calibrated`, position, attitude and range take lever arms, mountings, offsets and sigmas
     for each axis and sample; the other sensors always take theirs.
 
+    `imu_buffer` is how many samples can wait for late measurements: the IMU's over the longest
+    delay, and the measurements among them. With 0, no sensor can have a delay.
+
     `lanes`, `fold`, `covariance_units` and `logic_multipliers` trade speed against area and
     change no bit of any estimate. `settings` are the run-time settings' values at reset.
     """
@@ -84,6 +88,7 @@ class Config:
     logic_multipliers: tuple[str, ...] = ()
     sensors: tuple[str, ...] = BASIC_SENSORS
     calibrated: bool = False
+    imu_buffer: int = 0
     seed: int = 1
     widths: Widths = field(default_factory=Widths)
     settings: Settings = field(default_factory=Settings)
@@ -97,6 +102,10 @@ class Config:
         _check_integer("fold", self.fold, 1, 16)
         _check_integer("covariance_units", self.covariance_units, 1, 4)
         _check_integer("seed", self.seed, 0, 2**32 - 1)
+        least, most = IMU_BUFFER_LIMITS
+        _check_integer("imu_buffer", self.imu_buffer, 0, most)
+        if 0 < self.imu_buffer < least:
+            raise RbpfError(f"imu_buffer: expected 0, or {least} to {most}, not {self.imu_buffer}")
         if self.particles % self.lanes:
             nearest = min(self.particles + -self.particles % self.lanes, 4096 - 4096 % self.lanes)
             raise RbpfError(
@@ -110,7 +119,8 @@ class Config:
             raise RbpfError(f"calibrated: expected true or false, not {self.calibrated!r}")
         for key in self.settings.changed():
             if key.split(".")[0] in self.sensors and not self.has_setting(key):
-                raise RbpfError(f"{key}: needs `calibrated = true`")
+                need = "an `imu_buffer`" if key.endswith(".delay") else "`calibrated = true`"
+                raise RbpfError(f"{key}: needs {need}")
 
     def calibrates(self, sensor: str) -> bool:
         return self.calibrated or sensor not in BASIC_SENSORS
@@ -120,6 +130,8 @@ class Config:
         table, name = key.split(".")[:2]
         if table not in SENSORS:
             return True
+        if name == "delay" and not self.imu_buffer:
+            return False
         return table in self.sensors and (self.calibrates(table) or name not in _CALIBRATION)
 
     @property

@@ -10,6 +10,8 @@ from amaranth.lib import wiring
 from rbpf.rtl.core import Core
 from rbpf.rtl.covariance import CovarianceUnit
 from rbpf.rtl.estimator import Estimator
+from rbpf.rtl.horizon.buffer import HorizonBuffer
+from rbpf.rtl.horizon.shell import Horizon
 from rbpf.rtl.integrator import QuaternionIntegrator
 from rbpf.rtl.lane import KalmanLane
 from rbpf.rtl.noise import NoiseSource
@@ -21,7 +23,7 @@ from rbpf.rtl.store import ParticleStore
 from rbpf.rtl.verilog import flat_ports
 from rbpf.spec.config import Config
 
-from . import control_benches, lane_benches, sweep_benches
+from . import control_benches, horizon_benches, lane_benches, sweep_benches
 from .driver import Cycles
 
 _BENCHES: dict[Any, Callable[[Any, Config, random.Random], Cycles]] = {
@@ -35,10 +37,18 @@ _BENCHES: dict[Any, Callable[[Any, Config, random.Random], Cycles]] = {
     Estimator: sweep_benches.estimator,
     CovarianceUnit: control_benches.covariance,
     Sequencer: control_benches.sequencer,
+    HorizonBuffer: horizon_benches.buffer,
+    Horizon: horizon_benches.shell,
     Core: control_benches.core,
 }
 _CLASSES = {block.__name__: block for block in _BENCHES}
-BLOCKS = tuple(_CLASSES)
+_WITH_A_BUFFER = (HorizonBuffer.__name__, Horizon.__name__)
+BLOCKS = tuple(name for name in _CLASSES if name not in _WITH_A_BUFFER)
+"""Those of every core."""
+
+
+def blocks_of(config: Config) -> tuple[str, ...]:
+    return tuple(_CLASSES) if config.imu_buffer else BLOCKS
 
 
 def component(block: str, config: Config) -> wiring.Component:

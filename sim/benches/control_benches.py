@@ -7,7 +7,9 @@ from rbpf.reference.golden.block_cycles import CovarianceCycles, Ports
 from rbpf.reference.golden.core_cycles import CoreCycles, SequencerCycles
 from rbpf.reference.golden.filter import GoldenFilter
 from rbpf.reference.golden.motion import bound
-from rbpf.rtl.timing import cycle_counts, phase_cycles, routine_cycles
+from rbpf.reference.horizon.cycles import FilterCycles, HorizonCycles
+from rbpf.rtl.horizon.timing import task_cycles
+from rbpf.rtl.timing import filter_cycle_counts, phase_cycles, routine_cycles
 from rbpf.spec import tuning
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME, WORD_BITS, Format
@@ -83,8 +85,10 @@ def sequencer(block: object, config: Config, rng: random.Random) -> Cycles:
 
 
 def core(block: object, config: Config, rng: random.Random) -> Cycles:
-    sheet: Ports = {**cycle_counts(config), "phase_cycles": phase_cycles(config)}
-    model = CoreCycles(config, sheet)
+    sheet: Ports = {**filter_cycle_counts(config), "phase_cycles": phase_cycles(config)}
+    model: FilterCycles = CoreCycles(config, sheet)
+    if config.imu_buffer:
+        model = HorizonCycles(config, task_cycles(config), model)
     driver = Driver(model, rng, ["sample", "setting"], ["estimate"])
     together: Ports = {}
     for event in Story(config, rng).opening():

@@ -15,9 +15,9 @@ from rbpf.spec.config import Config
 from rbpf.spec.errors import RbpfError
 
 from . import testbench
-from .blocks import BLOCKS, component
+from .blocks import BLOCKS, blocks_of, component
 
-__all__ = ["BLOCKS", "Result", "check", "verify"]
+__all__ = ["BLOCKS", "Result", "blocks_of", "check", "verify"]
 
 
 class Result(NamedTuple):
@@ -61,7 +61,7 @@ def check(block: str, config: Config, verilog: str, folder: Path, waves: bool) -
 
 
 def verify(
-    config: Config, folder: Path, blocks: Sequence[str] = BLOCKS, waves: bool = True
+    config: Config, folder: Path, blocks: Sequence[str] | None = None, waves: bool = True
 ) -> Iterator[Result]:
-    for block in blocks:
+    for block in blocks or blocks_of(config):
         yield check(block, config, emit(component(block, config), block), folder / block, waves)

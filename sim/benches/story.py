@@ -64,6 +64,9 @@ class Story:
             yield self._write(f"start.position.{key}", value)
         yield self._write("start.knows_position", 1)
         yield self._write("start.position_sigma", 1.5)
+        if self._config.imu_buffer:  # short enough for the filter to see the whole opening
+            for count, sensor in enumerate(self._config.sensors):
+                yield self._write(f"{sensor}.delay", 0 if count else 0.001)
         yield Sample(_UNKNOWN_KIND, 0, (0,) * SAMPLE_WORDS)
         yield self.imu(0)
         yield from (self.measurement(kind) for kind in self._kinds if kind is not Kind.ATTITUDE)

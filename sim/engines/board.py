@@ -61,9 +61,9 @@ class BoardEngine(Engine):
 def _through_golden(
     config: Config, samples: Iterable[Sample], expected: deque[Sequence[int]]
 ) -> Iterator[Sample]:
-    from rbpf.reference.golden.filter import GoldenFilter
+    from rbpf.reference.horizon.shell import golden_core
 
-    model = GoldenFilter(config)
+    model = golden_core(config)
     for sample in samples:
         if (words := model.push(sample)) is not None:
             expected.append(words)

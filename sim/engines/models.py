@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from rbpf.reference.float_filter import FloatFilter
+from rbpf.reference.horizon.shell import float_core, golden_core
 from rbpf.spec.config import Config
 from rbpf.spec.packets import Sample
 
@@ -14,9 +14,7 @@ class GoldenEngine(Engine):
     """The bit-exact model of the core."""
 
     def run(self, config: Config, samples: Iterable[Sample]) -> Estimates:
-        from rbpf.reference.golden.filter import GoldenFilter
-
-        model = GoldenFilter(config)
+        model = golden_core(config)
         return (in_si(words) for words in map(model.push, samples) if words is not None)
 
 
@@ -27,7 +25,7 @@ class FloatModel(Protocol):
 class FloatEngine(Engine):
     """The core's filter in float64, or any other filter that gives estimates in SI units."""
 
-    def __init__(self, model: Callable[[Config], FloatModel] = FloatFilter) -> None:
+    def __init__(self, model: Callable[[Config], FloatModel] = float_core) -> None:
         self._model = model
 
     def run(self, config: Config, samples: Iterable[Sample]) -> Estimates:

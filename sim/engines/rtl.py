@@ -56,10 +56,14 @@ def core_identity(config: Config) -> str:
 
 
 def _patience(config: Config) -> int:
-    """The longest wait is for a sample that comes after the longest gap that the core bridges."""
+    """The longest wait is for a sample that comes after the longest gap that the core bridges.
+
+    That sample may also empty a full buffer.
+    """
     from rbpf.rtl.timing import cycle_counts
 
-    return cycle_counts(config)["worst_step_cycles"] * (MAX_GAP // MAX_STEP + 2)
+    steps = MAX_GAP // MAX_STEP + 2 + config.imu_buffer
+    return cycle_counts(config)["worst_step_cycles"] * steps
 
 
 def _simulator(config: Config) -> Path:

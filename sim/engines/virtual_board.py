@@ -57,7 +57,8 @@ class VirtualBoard:
 
     def __init__(self, design: Design, identity: str | None = None) -> None:
         program = build_board_simulator(design, identity)
-        patience = design.cycle_counts()["worst_step_cycles"] * (MAX_GAP // MAX_STEP + 2)
+        steps = MAX_GAP // MAX_STEP + 2 + design.config.imu_buffer
+        patience = design.cycle_counts()["worst_step_cycles"] * steps
         cycles_per_bit = round(design.clock_hz / design.baud)
         # The host's end is held open, or the board's would hang up between two hosts.
         board_end, self._host_end = pty.openpty()

@@ -19,6 +19,7 @@ from rbpf.spec.packets import (
 )
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
+from .delays import buffer_for, within_buffer
 from .flight import TICK, Flight
 from .series import Integers, Series
 
@@ -66,10 +67,12 @@ class Feed:
 
 
 def extended(config: Config, flight: Flight) -> Config:
-    """`config`, with the sensors and the calibration that the flight has."""
+    """`config`, with the sensors, the calibration and the buffer that the flight needs."""
     names = [kind.name.lower() for kind, s in flight.sensors.items() if len(s) and kind != Kind.IMU]
     config = replace(config, sensors=(*config.sensors, *names))
-    changed = config.settings.updated(flight.settings).changed()
+    settings = config.settings.updated(flight.settings)
+    config = replace(config, imu_buffer=buffer_for(config, settings, flight.sensors))
+    changed = settings.changed()
     calibrated = any(
         key.split(".")[0] in config.sensors and not config.has_setting(key) for key in changed
     ) or any(_uncalibrated_columns(config, *sensor) for sensor in flight.sensors.items())
@@ -111,6 +114,7 @@ def feed_for(flight: Flight, config: Config) -> Feed:
     for key, value in config.settings.changed().items():
         if value != settings[key]:
             notes.append(f"{key}: the flight's {settings[key]:g} replaces the config's {value:g}")
+    settings = within_buffer(config, settings, sensors, notes)
     families = {family(kind.name.lower()) for kind in sensors}
     if not families & _PLACING:
         if not families & _HOLDING:

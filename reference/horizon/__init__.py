@@ -1,0 +1,1 @@
+"""Models of the shell that fuses late measurements at their true times."""
