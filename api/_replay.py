@@ -142,6 +142,8 @@ def _extended(name: str, preset: Config, flight: Flight) -> Config:
     added = [sensor for sensor in core.sensors if sensor not in preset.sensors]
     if core.calibrated and not preset.calibrated:
         added.append("`calibrated`")
+    if core.imu_buffer != preset.imu_buffer:
+        added.append(f"`imu_buffer = {core.imu_buffer}`")
     if added:
         _log.info(
             "the flight needs more than the preset %s has, so added %s", name, ", ".join(added)
