@@ -1,18 +1,27 @@
 """The mathematics of the filter in float64: many Kalman means, and one covariance for all."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from rbpf.spec import tuning
 from rbpf.spec.config import Config
+from rbpf.spec.sensors import HEIGHTS, searched_axes, state_count
 
 from . import quaternions
-from .quaternions import UP, Floats, conjugate, product, rotate
+from .quaternions import Floats, conjugate, product, rotate
 
 # The error state, in the body frame. `classic` keeps all but velocity and position at zero.
 ANGLE, VELOCITY, POSITION, GYRO_BIAS, ACCEL_BIAS = (slice(n, n + 3) for n in range(0, 15, 3))
+OFFSETS = slice(15, None)
 EYE = np.eye(3)
+
+
+class Verdict(NamedTuple):
+    accepted: bool
+    chi2: float
+    """The particles' mean, each held to the gate."""
 
 
 class Cloud:
@@ -23,7 +32,10 @@ class Cloud:
         self.q = np.zeros((4, config.particles))
         self.v, self.p, self.gyro_bias, self.accel_bias = np.zeros((4, 3, config.particles))
         self.weight = np.empty(config.particles)
-        self.covariance = np.zeros((15, 15))
+        self.states = np.eye(state_count(config))
+        self.covariance = np.zeros_like(self.states)
+        self.offsets = np.zeros(len(HEIGHTS))
+        """Of the sensors of height. All particles share them."""
         self.flatten()
 
     def flatten(self) -> None:
@@ -53,7 +65,7 @@ class Cloud:
         self.turn(angles)
 
         mean_force = force - self.accel_bias @ self.weight
-        step = np.eye(15)
+        step = self.states.copy()
         step[ANGLE, GYRO_BIAS] = step[VELOCITY, ACCEL_BIAS] = -dt * EYE
         step[VELOCITY, ANGLE] = -dt * quaternions.cross(mean_force[:, None], EYE)
         step[POSITION, VELOCITY] = dt * EYE
@@ -75,27 +87,40 @@ class Cloud:
         self.covariance[block] = self.covariance[:, block] = 0
         self.inflate(block, variance)
 
-    def fuse_position(self, fix: Floats, draws: Floats) -> bool:
-        residual = rotate(conjugate(self.q), fix[:, None] - self.p)
-        return self._fuse_fix("position", POSITION, residual, draws)
-
-    def fuse_attitude(self, fix: Floats, draws: Floats) -> bool:
-        difference = product(conjugate(self.q), fix[:, None])
-        residual = np.copysign(2, difference[0]) * difference[1:]
-        return self._fuse_fix("attitude", ANGLE, residual, draws)
-
-    def _fuse_fix(self, sensor: str, block: slice, residual: Floats, draws: Floats) -> bool:
+    def fuse_fix(self, sensor: str, fix: Floats, draws: Floats) -> Verdict:
+        """A position or an attitude, with no calibration."""
+        if sensor == "position":
+            block, residual = POSITION, rotate(conjugate(self.q), fix[:, None] - self.p)
+        else:
+            difference = product(conjugate(self.q), fix[:, None])
+            block, residual = ANGLE, np.copysign(2, difference[0]) * difference[1:]
         predicted = self.covariance[block, block]
         floor = tuning.VARIANCE_FLOOR * predicted.trace()
-        noise = max(self.settings[f"{sensor}.sigma"] ** 2, floor)
-        information = np.linalg.inv(predicted + noise * EYE)
-        pull = information @ residual
-        return self._fuse(sensor, block, pull, (pull * residual).sum(0), information, draws)
+        spread = predicted + EYE * max(self.settings[f"{sensor}.sigma"] ** 2, floor)
+        gate = self.settings[f"{sensor}.gate"]
+        return self._fuse_shared(gate, self.covariance[:, block].copy(), residual, spread, draws)
 
-    def fuse_range(self, anchor: Floats, measured: float, draws: Floats) -> bool:
+    def fuse_sighting(
+        self, gate: float, residual: Floats, jacobian: Floats, noise: Floats, draws: Floats
+    ) -> Verdict:
+        column = self.covariance @ jacobian.T
+        predicted = jacobian @ column
+        floor = tuning.VARIANCE_FLOOR * (predicted.trace() + tuning.NOISE_FLOOR * noise.trace())
+        spread = predicted + noise + floor * np.eye(len(noise))
+        return self._fuse_shared(gate, column, residual, spread, draws)
+
+    def _fuse_shared(
+        self, gate: float, column: Floats, residual: Floats, spread: Floats, draws: Floats
+    ) -> Verdict:
+        information = np.linalg.inv(spread)
+        pull = information @ residual
+        return self._fuse(gate, column, pull, (pull * residual).sum(0), information, draws)
+
+    def fuse_range(
+        self, gate: float, anchor: Floats, measured: float, variance: float, draws: Floats
+    ) -> Verdict:
         """The range is squared, which makes it linear enough and spares each particle a root."""
         predicted = self.covariance[POSITION, POSITION]
-        variance = self.settings["range.sigma"] ** 2
         doubt = np.sqrt(predicted.trace() + variance)
         length = min(max(measured, doubt, tuning.LEAST_RANGE), tuning.MOST_RANGE)
         zoom = np.clip(2 ** np.floor(np.log2(2 * length / doubt)), 2, tuning.MOST_RANGE_ZOOM)
@@ -107,46 +132,64 @@ class Cloud:
         spread = (jacobian * (predicted @ jacobian)).sum(0) + noise
         learned = (jacobian * self.weight / spread) @ jacobian.T
         pull = jacobian * residual / spread
-        return self._fuse("range", POSITION, pull, residual**2 / spread, learned, draws)
+        column = self.covariance[:, POSITION].copy()
+        return self._fuse(gate, column, pull, residual**2 / spread, learned, draws)
 
     def _fuse(
-        self, sensor: str, block: slice, pull: Floats, chi2: Floats, learned: Floats, draws: Floats
-    ) -> bool:
-        """`pull` is Hᵀ S⁻¹ r for each particle, and `learned` the mean of Hᵀ S⁻¹ H."""
-        gate = self.settings[f"{sensor}.gate"]
-        inside = chi2 < gate
-        accepted = self.weight @ inside >= tuning.ACCEPTED_SHARE
-        cost = np.minimum(chi2, gate) / 2 ** (1 + tuning.temper_bits(self.config))
+        self,
+        gate: float,
+        column: Floats,
+        pull: Floats,
+        chi2: Floats,
+        learned: Floats,
+        draws: Floats,
+    ) -> Verdict:
+        """A particle moves by `column` · `pull`, and P loses `column` · `learned` · `column`ᵀ."""
+        inside, chi2 = chi2 < gate, np.minimum(chi2, gate)
+        verdict = Verdict(self.weight @ inside >= tuning.ACCEPTED_SHARE, float(self.weight @ chi2))
+        cost = chi2 / 2 ** (1 + tuning.temper_bits(self.config))
         self.weight *= np.exp(cost.min() - cost)
         self.weight /= self.weight.sum()
-        if not accepted:
-            return False
+        if not verdict.accepted:
+            return verdict
 
-        column = self.covariance[:, block].copy()
         self.covariance -= column @ learned @ column.T
         self.covariance = (self.covariance + self.covariance.T) / 2
-        correction = column @ (pull * inside) + np.outer(self._split_heading(), draws[0])
+        correction = column @ (pull * inside) + np.outer(self._split(), draws[0])
         self.v += rotate(self.q, correction[VELOCITY])
         self.p += rotate(self.q, correction[POSITION])
         self.turn(correction[ANGLE].clip(-1, 1))
         self.gyro_bias += correction[GYRO_BIAS]
         self.accel_bias += correction[ACCEL_BIAS]
+        if self.config.chooses_height:
+            self.offsets += column[OFFSETS] @ ((pull * inside) @ self.weight)
         self._turn_covariance(correction[ANGLE].clip(-1, 1) @ self.weight)
-        return True
+        return verdict
 
-    def _split_heading(self) -> Floats:
-        """Take heading variance above the cap out of the covariance, for the particles to draw."""
-        up = rotate(conjugate(self.leader), UP)
-        reach = self.covariance[:, ANGLE] @ up
-        cap = self.settings["filter.heading_cap"] ** 2
-        variance = max(float(up @ reach[ANGLE]), cap)
+    def _split(self) -> Floats:
+        """Take variance above a cap out of the covariance, for the particles to draw.
+
+        That is heading's, or position's along a world axis if that is further over its cap.
+        """
+        axes = quaternions.matrix(self.leader)
+        choices = [(ANGLE, axes[2], self.settings["filter.heading_cap"] ** 2)]
+        if self.config.position_search:
+            choices += [
+                (POSITION, axis, self.settings["filter.position_cap"] ** 2)
+                for axis in axes[: searched_axes(self.config)]
+            ]
+        block, axis, cap = max(
+            choices, key=lambda c: c[1] @ self.covariance[c[0], c[0]] @ c[1] / c[2]
+        )
+        reach = self.covariance[:, block] @ axis
+        variance = max(float(axis @ reach[block]), cap)
         column = reach * np.sqrt(min(variance - cap, cap)) / variance
         self.covariance -= np.outer(column, column)
         return column
 
     def _turn_covariance(self, angles: Floats) -> None:
         """Follow the body frame as it turns."""
-        change = np.eye(15)
+        change = self.states.copy()
         back = quaternions.matrix(quaternions.turn(-angles))
         for block in (ANGLE, VELOCITY, POSITION):
             change[block, block] = back

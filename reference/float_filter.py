@@ -5,23 +5,35 @@ import struct
 import numpy as np
 
 from rbpf.spec import tuning
-from rbpf.spec.config import SENSORS, Config
+from rbpf.spec.config import Config
 from rbpf.spec.formats import SECOND
-from rbpf.spec.packets import SAMPLE_FIELDS, STATISTICS_FIELDS, SUMMARY_FIELDS, Kind, Sample
+from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind, Sample, family
+from rbpf.spec.sensors import (
+    HEIGHTS,
+    INTEGRATING,
+    PLACING,
+    TURNING,
+    among,
+    is_sighted,
+    searched_axes,
+    traits,
+)
 from rbpf.spec.settings import SETTINGS
 from rbpf.spec.tables import COMB_BITS, INDEX_BITS, NORMAL
 
 from . import noise, quaternions
-from .float_cloud import ACCEL_BIAS, ANGLE, EYE, GYRO_BIAS, POSITION, VELOCITY, Cloud
+from .float_cloud import ACCEL_BIAS, ANGLE, EYE, GYRO_BIAS, POSITION, VELOCITY, Cloud, Verdict
+from .float_health import Health
+from .float_sightings import Sensors, Sighting
 from .quaternions import UP, Floats
 from .timeline import Timeline
 
 _KEYS = {setting.address: key for key, setting in SETTINGS.items()}
+_STEPS = {kind: np.array([f.step for f in fields.values()]) for kind, fields in ALL_FIELDS.items()}
 
 
-def _in_si(kind: int, words: tuple[int, ...]) -> Floats:
-    numbers = SAMPLE_FIELDS[Kind(kind)].values()
-    return np.array([word * number.step for word, number in zip(words, numbers, strict=False)])
+def _in_si(kind: Kind, words: tuple[int, ...]) -> Floats:
+    return (*words, 0, 0, 0)[: len(_STEPS[kind])] * _STEPS[kind]
 
 
 class FloatFilter:
@@ -34,11 +46,14 @@ class FloatFilter:
         self._timeline = Timeline(config)
         self._status = self._timeline.status
         self._indices = np.arange(config.particles)
-        self._first_start = True
+        self._health = Health(config, self.settings)
+        self._integrating = among(config, INTEGRATING)
+        self._first_start, self._sigma_age = True, 0.0
+        self._surveyed: tuple[Floats, Floats, Floats] | None = None
         self._wait()
 
     def write(self, address: int, word: int) -> None:
-        if address in _KEYS:
+        if address in _KEYS and self.config.has_setting(_KEYS[address]):
             self.settings[_KEYS[address]] = struct.unpack("<f", word.to_bytes(4, "little"))[0]
 
     def push(self, sample: Sample) -> tuple[float, ...] | None:
@@ -49,19 +64,19 @@ class FloatFilter:
             if self._timeline.jumped:
                 self._start_afresh()
             return self._fly() if self._status.started else self._level()
-        sensor, values = Kind(sample.kind).name.lower(), _in_si(sample.kind, sample.data)
+        kind = Kind(sample.kind)
+        sensor, values = kind.name.lower(), _in_si(kind, self._timeline.measured)
+        if not self.config.calibrates(sensor):
+            values[len(SAMPLE_FIELDS[kind]) :] = 0
         if self._status.started:
             for step in self._timeline.steps():
                 self._predict(step)
-        if sensor == "attitude":
-            if abs(values @ values - 1) > 0.5:
-                self._status.ignored += 1
-                return None
-            values = quaternions.unit(values)
-        if not self._status.started:
+        if family(sensor) == "attitude" and abs(values[:4] @ values[:4] - 1) > 0.5:
+            self._status.ignored += 1
+        elif not self._status.started:
             self._note(sensor, values)
-        elif sensor == "range" and self._relocating:
-            self._relocate(values)
+        elif traits(sensor).view is None and self._relocating:
+            self._relocate(sensor, values)
         else:
             self._fuse(sensor, values)
         return None
@@ -70,20 +85,20 @@ class FloatFilter:
         cloud = self.cloud
         means = np.vstack([cloud.v, cloud.p, cloud.gyro_bias, cloud.accel_bias]) @ cloud.weight
         state = (*cloud.mean_attitude(), *means, *self._sigmas, cloud.effective_size)
-        blank = [0.0] * (len(SUMMARY_FIELDS) - len(STATISTICS_FIELDS))
-        return (*map(float, state), *blank, *self._status.fields())
+        return (*map(float, state), *self._health.fields(), *self._status.fields())
 
     def _draws(self) -> Floats:
         draws = noise.normals(self.config.seed, self._timeline.epoch, self._indices)
         return draws.astype(np.float64) * NORMAL.step
 
-    def _vector(self, key: str, axes: str = "xyz") -> Floats:
-        return np.array([self.settings[f"{key}.{axis}"] for axis in axes])
-
     # Start-up
 
     def _wait(self) -> None:
-        self._status.started = False
+        self._status.started = self._status.clipped = False
+        self._sensors = Sensors(self.cloud, self.settings)
+        self._health.begin()
+        self._health.flags |= dict.fromkeys(("heading_known", "dead_reckoning", "still"), 0.0)
+        self._jumped, self._jumping = not self._first_start, False
         self._sigmas, self._force = np.zeros(9), np.zeros(3)
         self._waited = self._place_age = self._place_sigma = 0.0
         self._place: Floats | None = None
@@ -96,24 +111,30 @@ class FloatFilter:
         self._wait()
 
     def _note(self, sensor: str, values: Floats) -> None:
-        if sensor == "attitude":
-            self._attitude, self._attitude_age = values, 0.0
-            return
-        self._place_age = 0.0
-        if sensor == "position":
-            self._place, self._place_sigma = values, self.settings["position.sigma"]
-            self._located = True
-        else:
-            self._approach(values, share=1.0, stride=np.inf)
-            self._place_sigma = tuning.LOCATED_SIGMA
+        if family(sensor) == "attitude":
+            self._attitude, self._attitude_age = self._sensors.mounted(sensor, values), 0.0
+        elif family(sensor) == "position":
+            self._place, self._place_sigma = values[:3], self._fix_sigma(sensor, values)
+            self._located, self._place_age = True, 0.0
+        elif family(sensor) in PLACING:
+            stride = np.inf if sensor == "range" else tuning.RELOCATION_STRIDE
+            self._approach(sensor, values, share=1.0, stride=stride)
+            self._place_sigma, self._place_age = tuning.LOCATED_SIGMA, 0.0
             self._located |= self._ranges >= tuning.LOCATING_RANGES
 
-    def _approach(self, values: Floats, share: float, stride: float) -> None:
+    def _fix_sigma(self, sensor: str, values: Floats) -> float:
+        """Of the body's position, if all that is known is one fix."""
+        lever_arm = self._sensors.vector(f"{sensor}.lever_arm")
+        return float(
+            np.sqrt(self._sensors.sigmas(sensor, values[3:6]).max() ** 2 + lever_arm @ lever_arm)
+        )
+
+    def _approach(self, sensor: str, values: Floats, share: float, stride: float) -> None:
         """Move the guessed position towards the sphere of one range."""
-        place = self._vector("start.position") if self._place is None else self._place
-        offset = place - values[:3]
-        move = np.clip(share * (values[3] - np.linalg.norm(offset)), -stride, stride)
-        self._place = place + move * quaternions.unit(offset)
+        place = self._sensors.vector("start.position") if self._place is None else self._place
+        centre, radius, _ = self._sensors.sphere(sensor, values, place)
+        move = np.clip(share * (radius - np.linalg.norm(place - centre)), -stride, stride)
+        self._place = place + move * quaternions.unit(place - centre)
         self._ranges += 1
 
     def _level(self) -> tuple[float, ...]:
@@ -128,10 +149,10 @@ class FloatFilter:
         told = self._first_start and settings["start.knows_attitude"] >= 0.5
         measured = self._attitude_age < tuning.ATTITUDE_SHELF_LIFE
         if told:
-            attitude = quaternions.unit(self._vector("start.attitude", "wxyz"))
+            attitude = quaternions.unit(self._sensors.vector("start.attitude", "wxyz"))
         else:
             attitude = self._attitude if measured else quaternions.levelled(self._force)
-        position = self._place if self._located else self._vector("start.position")
+        position = self._place if self._located else self._sensors.vector("start.position")
         assert position is not None
         cloud.q[:], cloud.p[:] = attitude[:, None], position[:, None]
         cloud.v[:] = cloud.gyro_bias[:] = cloud.accel_bias[:] = 0
@@ -139,7 +160,7 @@ class FloatFilter:
         estimate = self._estimate()
         placed = self._located or settings["start.knows_position"] >= 0.5
         if placed and (told or self._waited >= tuning.LEVELLING_TIME):
-            self._begin(oriented=told or measured)
+            self._begin(oriented=told or measured or settings["start.local_frame"] > 0.5)
         return estimate
 
     def _begin(self, oriented: bool) -> None:
@@ -150,22 +171,28 @@ class FloatFilter:
         up = quaternions.rotate(quaternions.conjugate(cloud.leader), UP)
         cloud.forget(ANGLE, tilt**2 * EYE + (heading**2 - tilt**2) * np.outer(up, up))
         cloud.forget(VELOCITY, speed**2)
-        cloud.forget(POSITION, place if self._located else settings["start.position_sigma"] ** 2)
+        place = place if self._located else settings["start.position_sigma"] ** 2
+        held = min(place, settings["filter.position_cap"] ** 2)
+        cloud.forget(POSITION, held)
         cloud.forget(GYRO_BIAS, settings["imu.gyro_bias"] ** 2)
         cloud.forget(ACCEL_BIAS, settings["imu.accel_bias"] ** 2)
         if self._first_start:
-            cloud.v[:] = self._vector("start.velocity")[:, None]
+            cloud.v[:] = self._sensors.vector("start.velocity")[:, None]
         if not oriented:
             widest = 2 * np.tan(np.pi / 2 / tuning.FAN_TURNS)
             ramp = noise.ramp(self._indices) / 2 ** (INDEX_BITS - 1)
             for _ in range(tuning.FAN_TURNS):
                 cloud.turn(np.outer(up, ramp * widest))
         self._scatter(tilt)
+        if self.config.position_search:
+            self._sow(np.full(3, np.sqrt(place - held)))
         self._first_start, self._status.started = False, True
-        self._refusals = dict.fromkeys(SENSORS, 0.0)
-        self._silence = dict.fromkeys(SENSORS, 0.0)
-        self._strikes = 0.0
         self._survey()
+
+    def _sow(self, sigmas: Floats) -> None:
+        self._timeline.draw()
+        axes = searched_axes(self.config)
+        self.cloud.p[:axes] += (self._draws() * sigmas[:, None])[:axes]
 
     def _scatter(self, sigma: float) -> None:
         """`classic` has no attitude in its covariance, so its particles carry the doubt."""
@@ -184,69 +211,137 @@ class FloatFilter:
         return estimate
 
     def _survey(self) -> None:
-        self._sigmas, self._sigma_age = self.cloud.sigmas(), 0.0
+        cloud, health, flags = self.cloud, self._health, self._health.flags
+        q, v, p = cloud.mean_attitude(), cloud.v @ cloud.weight, cloud.p @ cloud.weight
+        if self._jumped and self._surveyed:
+            last_q, last_v, last_p = self._surveyed
+            flags["resets"] = (flags["resets"] + 1) % 256
+            flags["reset_distance"] = float(np.linalg.norm(p - last_p - last_v * self._sigma_age))
+            flags["reset_angle"] = float(2 * np.arccos(min(abs(q @ last_q), 1)))
+        health.unaided += self._sigma_age
+        self._surveyed, self._jumped = (q, v, p), False
+        self._sigmas, self._sigma_age = cloud.sigmas(), 0.0
+        local = self.settings["start.local_frame"] > 0.5
+        flags["local_frame"] = float(local)
+        flags["heading_known"] = float(not local and self._sigmas[2] < tuning.KNOWN_HEADING_SIGMA)
+        flags["dead_reckoning"] = float(health.unaided > tuning.LONGEST_INTERVAL)
 
     def _predict(self, microseconds: int) -> None:
         dt, reading = microseconds / SECOND, _in_si(Kind.IMU, self._timeline.reading)
+        cloud, settings = self.cloud, self.settings
         draws = None if self.config.inertial else self._draws()
-        self.cloud.predict(reading[:3], reading[3:], dt, draws)
+        for sensor in self._integrating:
+            motion = self._sensors.motions[sensor]
+            motion.turn += reading[:3] * dt
+            if sensor == "relative_pose":
+                gravity = quaternions.matrix(cloud.leader)[2] * settings["filter.gravity"]
+                acceleration = reading[3:] - cloud.accel_bias @ cloud.weight - gravity
+                motion.lag += acceleration * dt * (self._health.records[sensor].silence + dt / 2)
+        cloud.predict(reading[:3], reading[3:], dt, draws)
         self._sigma_age += dt
-        for sensor in SENSORS:
-            self._silence[sensor] += dt
+        for record in self._health.records.values():
+            record.silence += dt
+        raw = np.abs(_in_si(Kind.IMU, self._timeline.measured))
+        self._status.clipped = bool(
+            raw[:3].max() > settings["imu.gyro_range"]
+            or raw[3:].max() > settings["imu.accel_range"]
+        )
 
     def _fuse(self, sensor: str, values: Floats) -> None:
-        cloud = self.cloud
-        self._timeline.draw()
-        if sensor == "range":
-            accepted = cloud.fuse_range(values[:3], values[3], self._draws())
+        cloud, sensors, gate = self.cloud, self._sensors, self.settings[f"{sensor}.gate"]
+        interval, sighting = self._health.hear(sensor), None
+        if is_sighted(self.config, sensor):
+            if (sighting := sensors.sight(sensor, values, interval)) is None:
+                return
+            verdict = self._fuse_sighting(gate, sighting)
+        elif traits(sensor).view:
+            self._timeline.draw()
+            fix = values[:3] if sensor == "position" else sensors.mounted(sensor, values)
+            verdict = cloud.fuse_fix(sensor, fix, self._draws())
         else:
-            fuse = cloud.fuse_position if sensor == "position" else cloud.fuse_attitude
-            accepted = fuse(values, self._draws())
+            self._timeline.draw()
+            arm = quaternions.rotate(cloud.leader, sensors.vector(f"{sensor}.lever_arm"))
+            centre, radius, sigma = sensors.sphere(sensor, values, cloud.p @ cloud.weight + arm)
+            verdict = cloud.fuse_range(gate, centre - arm, radius, sigma**2, self._draws())
 
-        share = self._refusals[sensor]
-        step = min(self._silence[sensor] / tuning.REFUSAL_TIME, tuning.REFUSAL_STEP)
-        self._refusals[sensor] += step * ((not accepted) - share)
-        self._silence[sensor] = 0.0
-        if accepted:
-            if sensor != "attitude":
-                self._strikes = max(self._strikes - tuning.STRIKE_PARDON, 0.0)
-            if cloud.effective_size < self.config.particles / 2:
-                cloud.resample(self._timeline.turn_comb() / 2**COMB_BITS)
+        give_way = self._health.judge(sensor, verdict, interval, not sighting or sighting.plausible)
+        self._conclude(verdict)
+        if give_way:
+            self._give_way(sensor, values, sighting)
+        elif verdict.accepted and self.config.inertial and sensor in TURNING:
+            self._conclude(self._fuse_sighting(gate, sensors.gyro_bias(sensor)))
+
+    def _fuse_sighting(self, gate: float, sighting: Sighting) -> Verdict:
+        self._timeline.draw()
+        parts = (sighting.residual, sighting.jacobian, sighting.noise)
+        return self.cloud.fuse_sighting(gate * sighting.plausible, *parts, self._draws())
+
+    def _conclude(self, verdict: Verdict) -> None:
+        if not verdict.accepted:
+            self._status.refused += 1
             return
-        self._status.refused += 1
-        if share > tuning.REFUSAL_LIMIT:
-            self._refusals[sensor] = 0.0
-            self._give_way(sensor, values)
+        if self.cloud.effective_size < self.config.particles / 2:
+            self.cloud.resample(self._timeline.turn_comb() / 2**COMB_BITS)
+            if self.config.position_search:
+                cap = self.settings["filter.position_cap"]
+                self._sow(np.minimum(tuning.JITTER * self._sigmas[6:], cap))
+        if self._jumping:
+            self._jumped, self._jumping = True, False
+            self._survey()
 
     # Recovery
 
-    def _give_way(self, sensor: str, values: Floats) -> None:
-        cloud = self.cloud
-        if sensor != "attitude" and self._strikes > tuning.STRIKE_LIMIT:
+    def _give_way(self, sensor: str, values: Floats, sighting: Sighting | None) -> None:
+        cloud, kind = self.cloud, family(sensor)
+        if kind == "terrain" or (kind in PLACING and self._health.strikes > tuning.STRIKE_LIMIT):
             self._start_afresh()
             return
         self._status.restarts += 1
-        if sensor == "attitude":
-            cloud.q[:] = values[:, None]
+        self._health.strikes += kind in PLACING
+        if kind == "attitude":
+            cloud.q[:] = self._sensors.mounted(sensor, values)[:, None]
             cloud.flatten()
             cloud.forget(ANGLE, tuning.RESTART_ATTITUDE_SIGMA**2)
             self._scatter(tuning.RESTART_ATTITUDE_SIGMA)
+            self._jumped = True
             self._survey()
-            return
-        self._strikes += 1
-        if sensor == "position":
-            self._restart_position(values, self.settings["position.sigma"])
-        else:
+        elif kind == "position":
+            fix = values[:3].copy()
+            if self.config.chooses_height and not self._sensors.sets_height("position"):
+                fix[2] = cloud.p[2] @ cloud.weight
+            self._restart_position(fix, self._fix_sigma(sensor, values))
+        elif kind in PLACING:
             self._place, self._ranges, self._relocating = cloud.p @ cloud.weight, 0, True
+        elif kind in HEIGHTS and not self._sensors.sets_height(kind):
+            self._sensors.has_datum[kind] = False
+        else:
+            assert sighting is not None
+            self._widen(str(traits(sensor).view), sighting)
 
-    def _relocate(self, values: Floats) -> None:
-        self._approach(values, share=0.5, stride=tuning.RELOCATION_STRIDE)
+    def _widen(self, view: str, sighting: Sighting) -> None:
+        """Grow so unsure of what the sensor observes that its next sample is believed."""
+        cloud, self._jumping = self.cloud, True
+        miss, up = (
+            ((sighting.residual @ cloud.weight) ** 2).sum(),
+            quaternions.matrix(cloud.leader)[2],
+        )
+        if view == "direction":
+            cloud.inflate(ANGLE, np.outer(up, up) * tuning.RESTART_HEADING_SIGMA**2)
+        elif view == "height":
+            cloud.inflate(POSITION, np.outer(up, up) * miss)
+            cloud.inflate(VELOCITY, np.outer(up, up) * tuning.RESTART_VELOCITY_SIGMA**2)
+        else:
+            cloud.inflate(VELOCITY if view == "velocity" else POSITION, miss)
+            cloud.inflate(ANGLE, tuning.RESTART_ATTITUDE_SIGMA**2)
+
+    def _relocate(self, sensor: str, values: Floats) -> None:
+        self._approach(sensor, values, share=0.5, stride=tuning.RELOCATION_STRIDE)
         if self._ranges >= tuning.LOCATING_RANGES:
             assert self._place is not None
             self._restart_position(self._place, tuning.RELOCATED_SIGMA)
 
     def _restart_position(self, place: Floats, sigma: float) -> None:
-        self._relocating = False
+        self._relocating, self._jumped = False, True
         self.cloud.p[:] = place[:, None]
         self.cloud.forget(VELOCITY, tuning.RESTART_VELOCITY_SIGMA**2)
         self.cloud.forget(POSITION, sigma**2)

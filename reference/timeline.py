@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME, Format
-from rbpf.spec.packets import STATUS_FIELDS, Kind, Sample
+from rbpf.spec.packets import PREFIX, SAMPLE_WORDS, STATUS_FIELDS, Kind, Sample
+from rbpf.spec.sensors import measured_words
 from rbpf.spec.tables import COMB_BITS, COMB_STRIDE, EPOCH_BITS
 from rbpf.spec.tuning import MAX_GAP, MAX_STEP
 
@@ -34,6 +35,9 @@ class Timeline:
     def __init__(self, config: Config) -> None:
         self.status = Status()
         self.reading: tuple[int, ...] = (0,) * 6
+        self.measured: tuple[int, ...] = (0,) * measured_words(config)
+        """The last sample's words, with those of its prefix."""
+        self._prefix = self.measured[SAMPLE_WORDS:]
         self.jumped = False
         """The last IMU sample came too far from the filter's time to be bridged."""
         self.epoch = 0
@@ -45,8 +49,12 @@ class Timeline:
         self._ahead = 0
 
     def admit(self, sample: Sample) -> bool:
-        """Take in a sample's time. False means that it is dropped, and has been counted."""
+        """Take in a sample's time. False means that it is a prefix, or is dropped and counted."""
         status = self.status
+        self.measured, self._prefix = (*sample.data, *self._prefix), (0,) * len(self._prefix)
+        if sample.kind == PREFIX and self._prefix:
+            self._prefix = tuple(sample.data[: len(self._prefix)])
+            return False
         if sample.kind not in self._kinds:
             status.ignored += 1
             return False

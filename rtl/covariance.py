@@ -26,7 +26,7 @@ class CovarianceUnit(Processor):
             phases=layouts.PHASE,
             settings=[key for key in SETTINGS if config.has_setting(key)],
             inputs=layouts.routine_inputs(config),
-            loads=instructions.INPUTS,
+            loads=instructions.inputs(config),
             results={
                 "coefficients": layouts.record(lane_formats(config).coefficients),
                 "summary": layouts.SUMMARY,

@@ -169,8 +169,9 @@ def combine(function: Callable[..., Value], *operands: Fixed) -> Fixed:
 
 def select(*cases: tuple[Fixed, Fixed], otherwise: Fixed = ZERO) -> Fixed:
     """The value of the first (condition, value) pair whose condition holds."""
+    cases = tuple(case for case in cases if case[0] is not ZERO)
     cycle = latest([otherwise, *(part for case in cases for part in case)])
-    fraction = max(otherwise.fraction, *(value.fraction for _, value in cases))
+    fraction = max([otherwise.fraction, *(value.fraction for _, value in cases)])
     chosen = otherwise.at(cycle).cut(fraction)
     for condition, value in reversed(cases):
         chosen = logic(Mux, condition, value.at(cycle).cut(fraction), chosen, fraction=fraction)

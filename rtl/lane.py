@@ -12,7 +12,7 @@ from rbpf.spec import formats as port
 from rbpf.spec import lane
 from rbpf.spec.config import Config
 from rbpf.spec.formats import WORD_BITS, Format
-from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.lane import OFFSET_OPS, Op, lane_formats
 from rbpf.spec.tables import COST, INDEX_BITS, NORMAL
 
 from . import layouts
@@ -23,6 +23,7 @@ from .order import Order
 from .pipeline import Feed, Pipeline, Pipelined
 from .ports import shape
 from .rotator import Rotator
+from .terrain import TerrainHeight
 from .weigher import Weigher
 
 CORRECTIONS = {
@@ -31,7 +32,10 @@ CORRECTIONS = {
     "attitude": Op.CORRECT_ATTITUDE,
     "gyro_bias": Op.CORRECT_GYRO_BIAS,
     "accel_bias": Op.CORRECT_ACCEL_BIAS,
+    "offsets": Op.CORRECT_OFFSETS,
 }
+_WEIGHING = (Op.WEIGH, Op.WEIGH_SIGHTING, Op.WEIGH_RANGE)
+_DEVIATING = (Op.DEVIATE_VELOCITY, Op.DEVIATE_POSITION)
 
 
 def _choose(*cases: tuple[Fixed, Vector], otherwise: Vector | None = None) -> Vector:
@@ -85,13 +89,15 @@ class KalmanLane(Pipelined):
         fields["attitude"] = self._aligned(pipe, fields["attitude"])
 
         x = self._scaled(pipe, self._difference())
+        if "terrain" in self._config.sensors:
+            x = self._above_ground(pipe, x)
         t = self._gained(pipe, x, pipe.take(self.i.payload.index, "index"))
-        direct = (Op.PREDICT, Op.OFFSET, Op.WEIGH_RANGE, Op.DEVIATE_VELOCITY, Op.DEVIATE_POSITION)
+        direct = (Op.PREDICT, *OFFSET_OPS, Op.WEIGH_RANGE, *_DEVIATING)
         increment = self._rotated(pipe, _choose((self._is(*direct), x), otherwise=t))
         probe = [u.saturate(Format(self._formats.mantissa.width)) for u in increment]
         probe = [u.scaled(-self._formats.mantissa.fraction) for u in registered("probe", probe)]
 
-        keeps = self._is(Op.OFFSET, Op.ANGLE, Op.WEIGH, Op.WEIGH_RANGE)
+        keeps = self._is(*OFFSET_OPS, Op.ANGLE, *_WEIGHING)
         fields["residual"] = _choose((keeps, probe), otherwise=fields["residual"])
         fields["attitude"] = self._turned(pipe, t)
         verdict = self._weigh(pipe, t)
@@ -137,15 +143,18 @@ class KalmanLane(Pipelined):
     def _difference(self) -> Vector:
         """A field less the origin, as a mantissa."""
         fields, mantissa = self._fields, self._formats.mantissa
+        placed = (Op.OFFSET, Op.OFFSET_HEIGHT, Op.OFFSET_TERRAIN, Op.DEVIATE_POSITION)
         sources = [
-            (self._is(Op.OFFSET, Op.DEVIATE_POSITION), fields["position"], port.POSITION),
-            (self._is(Op.DEVIATE_VELOCITY), fields["velocity"], port.VELOCITY),
+            (self._is(*placed), fields["position"], port.POSITION),
+            (self._is(Op.DEVIATE_VELOCITY, Op.OFFSET_VELOCITY), fields["velocity"], port.VELOCITY),
+            (self._is(Op.OFFSET_BIAS), fields.get("gyro_bias", [ZERO] * 3), port.GYRO_BIAS),
+            (self._is(Op.OFFSET_DIRECTION), [ZERO] * 3, port.POSITION),
             (self._is(Op.PREDICT), fields.get("accel_bias", [ZERO] * 3), port.FORCE),
         ]
         residual = [_word(x, mantissa.with_width(WORD_BITS)) for x in fields["residual"]]
         cases = [(when, [_word(x, number) for x in v]) for when, v, number in sources]
         source = hurried("source", _choose(*cases, otherwise=residual))
-        relative = self._is(Op.OFFSET, Op.DEVIATE_POSITION, Op.DEVIATE_VELOCITY, Op.PREDICT)
+        relative = self._is(*OFFSET_OPS, *_DEVIATING, Op.PREDICT, Op.WEIGH_SIGHTING)
         origin = _choose(
             (relative, [_word(x, port.POSITION) for x in self._order.vector("origin")])
         )
@@ -159,13 +168,20 @@ class KalmanLane(Pipelined):
     def _scaled(self, pipe: Pipeline, x: Vector) -> Vector:
         fields = self._fields
         factors = [
-            (self._is(Op.PREDICT, Op.OFFSET), self._order.scalar("scale")),
+            (self._is(Op.PREDICT, *OFFSET_OPS), self._order.scalar("scale")),
             (self._is(*CORRECTIONS.values()), fields["innovation"][0]),
         ]
         if "root" in fields:
             factors.append((self._is(Op.WEIGH_RANGE), fields["root"][0]))
         factor = select(*factors, otherwise=ONE).fit(self._formats.factor).register("factor")
         return pipe.sums("scaled", [factor * component for component in x], self._formats.mantissa)
+
+    def _above_ground(self, pipe: Pipeline, x: Vector) -> Vector:
+        ground, mantissa = TerrainHeight(self._config), self._formats.mantissa
+        found = pipe.through("terrain", ground, [(ground.i.payload.place, x[:2])])
+        height = found.take(ground.o.payload.height, mantissa.fraction)
+        above = x[2] - select((self._is(Op.OFFSET_TERRAIN), height))
+        return [*x[:2], above.saturate(mantissa).register("above_ground")]
 
     def _gained(self, pipe: Pipeline, x: Vector, index: Fixed) -> Vector:
         """gain · x + column · n, where some steps put other vectors in the place of x."""
@@ -176,13 +192,14 @@ class KalmanLane(Pipelined):
             source.o.payload.draws, NORMAL.fraction
         )
         half_w, *half_v = (q.scaled(-1) for q in fields["attitude"])
+        noise = [draw.scaled(-lane.SIGMA_BITS) for draw in draws]
         if self._config.inertial:
             disturbance = (self._is(Op.PREDICT), fields["gyro_bias"])
         else:
-            noise = [draw.scaled(-lane.SIGMA_BITS) for draw in draws]
             disturbance = (self._is(Op.PREDICT, Op.SCATTER), noise)
         vector = _choose(
             disturbance,
+            (self._is(Op.SOW), noise),
             (self._is(Op.ANGLE), half_v),
             (self._is(Op.LAUNCH, Op.FAN, Op.WEIGH_RANGE), [ZERO] * 3),
             otherwise=x,
@@ -200,18 +217,19 @@ class KalmanLane(Pipelined):
         gain, column = order.vector("gain"), order.vector("column")
         boosted = [u.scaled(lane.BOOST_BITS) for u in operand]
         rows = [dot([*gain[3 * r : 3 * r + 3], column[r]], boosted) for r in range(3)]
-        boost = self._is(Op.WEIGH, Op.WEIGH_RANGE, *CORRECTIONS.values())
+        boost = self._is(*_WEIGHING, *CORRECTIONS.values())
         shift = logic(lambda on: Mux(on, 0, Const(lane.BOOST_BITS)), boost)
         return pipe.sums("gained", rows, formats.mantissa, shift=shift)
 
     def _rotated(self, pipe: Pipeline, vector: Vector) -> Vector:
-        """Into the world frame, or for OFFSET out of it; biases and probes are not rotated."""
+        """Into the world frame, or for most offsets out of it. The rest is not rotated."""
         rotator = Rotator(self._config)
         given = rotator.i.payload
         w, *v = (x.fit(self._formats.factor) for x in self._fields["attitude"])
         minus_w = logic(lambda bits: ~bits, w, fraction=w.fraction)
         forward = self._is(Op.PREDICT, Op.CORRECT_VELOCITY, Op.CORRECT_POSITION)
-        q = _choose((forward, [w, *v]), (self._is(Op.OFFSET), [minus_w, *v]))
+        backward = self._is(Op.OFFSET, Op.OFFSET_VELOCITY, Op.OFFSET_DIRECTION)
+        q = _choose((forward, [w, *v]), (backward, [minus_w, *v]))
         reach = self._order.scalar("reach")
         feed: Feed = [(given.attitude, q), (given.vector, vector), (given.reach, reach)]
         return pipe.through("rotator", rotator, feed).take_vector(rotator.o.payload.vector)
@@ -264,7 +282,7 @@ class KalmanLane(Pipelined):
         fraction = formats.of("position").fraction
         number, stride = Format(fraction + 5, fraction), self._order.scalar("stride")
         displacement = pipe.sums("displacement", travel, number, shift=stride)
-        change = _choose((predicting, displacement), share("position"))
+        change = _choose((predicting, displacement), share("position", Op.SOW))
         grow("position", hurried("position_change", change))
         if self._config.inertial:
             grow("gyro_bias", _choose(share("gyro_bias")))

@@ -9,7 +9,7 @@ from rbpf.spec.config import Config
 from rbpf.spec.tables import INDEX_BITS
 
 from . import layouts
-from .fixed import Fixed, logic
+from .fixed import ZERO, Fixed, logic, select
 from .lane import KalmanLane
 from .normalizer import WeightNormalizer
 from .pipeline import Feed, Pipeline, Pipelined
@@ -49,10 +49,12 @@ class LaneArray(Pipelined):
         ending = pipe.take(last, "last")
         costs = [result.take(lane.particle.cost) for result, lane in moved]
         penalties = [result.take(lane.penalty) for result, lane in moved]
+        frozen = Fixed(self.order.coefficients.frozen)
+        charged = [select((frozen, ZERO), otherwise=penalty) for penalty in penalties]
         weighed = pipe.through(
             "normalizer",
             normalizer,
-            [(given.cost, costs), (given.penalty, penalties), (given.last, ending)],
+            [(given.cost, costs), (given.penalty, charged), (given.last, ending)],
         )
 
         flags = (result.take(lane.saturated) for result, lane in moved)
@@ -71,6 +73,7 @@ class LaneArray(Pipelined):
                 (slot.particle.cost, weighed.take(gives.cost[n])),
                 (slot.probe, result.take(lane.probe)),
                 (slot.accepted, result.take(lane.accepted)),
+                (slot.penalty, penalties[n]),
                 (slot.weight, weighed.take(gives.weight[n])),
                 (slot.leads, weighed.take(gives.leads[n])),
             ]

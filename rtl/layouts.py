@@ -8,7 +8,8 @@ from rbpf.spec.formats import WORD_BITS, Format
 from rbpf.spec.lane import MEANS, Fields, Op, lane_formats
 from rbpf.spec.packets import STATUS_FIELDS, SUMMARY_FIELDS
 from rbpf.spec.phases import VERDICTS, Phase
-from rbpf.spec.tables import COMB_BITS, EPOCH_BITS
+from rbpf.spec.sensors import measured_words
+from rbpf.spec.tables import COMB_BITS, COST, EPOCH_BITS
 from rbpf.spec.tuning import MAX_STEP
 
 from .ports import shape, struct
@@ -49,7 +50,7 @@ def order(config: Config) -> data.StructLayout:
     """What the lanes are told for one sweep."""
     return data.StructLayout(
         {
-            "op": Op.DEVIATE_POSITION.bit_length(),
+            "op": max(Op).bit_length(),
             "coefficients": record(lane_formats(config).coefficients),
             "leader": leader(config),
             "epoch": EPOCH_BITS,
@@ -66,16 +67,20 @@ def means(config: Config) -> data.StructLayout:
     return data.StructLayout({"means": words(MEANS), "total": shape(lane_formats(config).total)})
 
 
-STEP = data.StructLayout(
-    {
-        "microseconds": range(MAX_STEP + 1),
-        "reading": words(6),  # the IMU's, over this step
-        "bounds": words(2),  # whose top bits are those of its largest rate, and force
-        "measured": words(4),
-        "epoch": EPOCH_BITS,
-        "comb": COMB_BITS,
-    }
-)
+def step(config: Config) -> data.StructLayout:
+    """What a phase works on."""
+    return data.StructLayout(
+        {
+            "microseconds": range(MAX_STEP + 1),
+            "reading": words(6),  # the IMU's, over this step
+            "bounds": words(2),  # whose top bits are those of its largest rate, and force
+            "measured": words(measured_words(config)),
+            "epoch": EPOCH_BITS,
+            "comb": COMB_BITS,
+        }
+    )
+
+
 PHASE = range(len(Phase))
 VERDICT = data.StructLayout(dict.fromkeys(VERDICTS, 1))
 STATUS = struct(STATUS_FIELDS)
@@ -84,7 +89,9 @@ SUMMARY = struct(SUMMARY_FIELDS)
 
 def routine_inputs(config: Config) -> data.StructLayout:
     """What the covariance unit's routines can read."""
-    stepped = {name: STEP[name].shape for name in ("reading", "bounds", "measured", "microseconds")}
+    stepped = {
+        name: step(config)[name].shape for name in ("reading", "bounds", "measured", "microseconds")
+    }
     return data.StructLayout({**stepped, "leader": leader(config), **means(config).members})
 
 
@@ -95,6 +102,7 @@ def weighed_row(config: Config) -> data.StructLayout:
         "particle": particle(config),
         "probe": vector(formats.mantissa),
         "accepted": 1,
+        "penalty": shape(COST),
         "weight": shape(formats.weight),
         "leads": 1,
     }

@@ -5,8 +5,9 @@ from amaranth.lib import data
 
 from rbpf.spec.config import Config
 from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.phases import ops_of
 
-from .fixed import Fixed, Vector
+from .fixed import ZERO, Fixed, Vector
 
 
 class Order:
@@ -14,8 +15,12 @@ class Order:
 
     def __init__(self, m: Module, config: Config, port: data.View) -> None:
         self._m, self._port, self._formats = m, port, lane_formats(config)
+        self._ops = ops_of(config)
 
     def is_one_of(self, *ops: Op) -> Fixed:
+        ops = tuple(op for op in ops if op in self._ops)
+        if not ops:
+            return ZERO
         decoded = Signal(name=f"is_{ops[0].name.lower()}", reset_less=True)
         self._m.d.sync += decoded.eq(Cat(self._port.op == int(op) for op in ops).any())
         return Fixed(decoded)

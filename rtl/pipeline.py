@@ -127,7 +127,7 @@ class Pipeline:
 
     def look_up(self, name: str, table: Sequence[int], index: Fixed, fraction: int = 0) -> Fixed:
         assert index.cycle is not None
-        rom = memory.Memory(shape=max(table).bit_length(), depth=len(table), init=table)
+        rom = memory.Memory(shape=max(1, *table).bit_length(), depth=len(table), init=table)
         self.m.submodules[name] = rom
         port = rom.read_port()
         self.m.d.comb += port.addr.eq(index.value)

@@ -51,7 +51,7 @@ class PhaseRunner(wiring.Component):
             {
                 "phase": In(stream.Signature(layouts.PHASE)),
                 "done": Out(1),
-                "step": In(layouts.STEP),
+                "step": In(layouts.step(config)),
                 "status": In(layouts.STATUS),
                 "verdicts": Out(layouts.VERDICT),
                 "setting": In(stream.Signature(SETTING, always_ready=True)),
@@ -162,6 +162,7 @@ class PhaseRunner(wiring.Component):
             m.d.sync += saturated.eq(1)
         with m.If(finish.valid & finish.ready):
             m.d.sync += [status.eq(self.status), status.saturated.eq(saturated)]
+            m.d.sync += status.clipped.eq(self.verdicts.clipped)
         m.d.comb += [
             self.estimate.valid.eq(means.valid & emitting),
             means.ready.eq(self.estimate.ready | ~emitting),

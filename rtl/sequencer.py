@@ -13,7 +13,7 @@ from amaranth.lib.wiring import In, Out
 from rbpf.spec.config import Config
 from rbpf.spec.floating import BOUND_SHIFT
 from rbpf.spec.formats import TIME, WORD_BITS
-from rbpf.spec.packets import Kind
+from rbpf.spec.packets import PREFIX, SAMPLE_WORDS, Kind
 from rbpf.spec.phases import DRAWING, Phase, phases_of
 from rbpf.spec.tables import COMB_BITS, COMB_STRIDE
 from rbpf.spec.tuning import FAN_TURNS, MAX_GAP, MAX_STEP
@@ -25,7 +25,7 @@ from .ports import SAMPLE
 ADMISSION_CYCLES = 3
 """From a sample to the cycle before its first phase is offered."""
 _GAP_BITS = MAX_GAP.bit_length() - 1
-_RESTARTS = (Phase.ABANDON, Phase.RESTART_POSITION, Phase.RESTART_ATTITUDE, Phase.RESTART_RANGE)
+_RESTARTS = (Phase.ABANDON, Phase.WIDEN, *(p for p in Phase if p.name.startswith("RESTART")))
 
 
 def _bound(words: list[Value]) -> Value:
@@ -56,7 +56,7 @@ class Sequencer(wiring.Component):
                 "phase": Out(stream.Signature(layouts.PHASE)),
                 "done": In(1),
                 "verdicts": In(layouts.VERDICT),
-                "step": Out(layouts.STEP, init={"comb": config.seed % (1 << COMB_BITS)}),
+                "step": Out(layouts.step(config), init={"comb": config.seed % (1 << COMB_BITS)}),
                 "status": Out(layouts.STATUS),
             }
         )
@@ -84,8 +84,13 @@ class Sequencer(wiring.Component):
         def choose(following: Value) -> None:
             m.d.sync += phase.eq(following)
             m.next = "ENTER"
+            with m.If(following == END):
+                m.next = "ACCEPT"
 
-        m.d.comb += [word.eq(sample.data[n]) for n, word in enumerate(step.measured)]
+        measured = list(step.measured)
+        m.d.comb += [word.eq(given) for word, given in zip(measured, sample.data, strict=False)]
+        prefixed = measured[SAMPLE_WORDS:]
+        is_prefix = sample.kind == PREFIX if prefixed else Const(0)
         readings = list(step.reading)
         m.d.sync += [
             step.bounds[0].eq(_bound(readings[:3])),
@@ -109,6 +114,9 @@ class Sequencer(wiring.Component):
                     m.d.sync += reading.eq(Mux(imu, (last + word).shift_right(1), last))
                     with m.If(imu):
                         m.d.sync += last.eq(word)
+                for word, given in zip(prefixed, sample.data, strict=False):
+                    held = Signal.like(word, name="prefix")
+                    m.d.sync += [word.eq(held), held.eq(Mux(is_prefix, given, 0))]
                 m.next = "ADMIT"
             with m.State("ADMIT"):
                 m.d.sync += ahead.eq(0)
@@ -117,7 +125,8 @@ class Sequencer(wiring.Component):
                     m.d.sync += status.gap.eq(running & (since_imu > MAX_STEP))
 
                 with m.If(~Cat(is_kind.values()).any()):
-                    count(status.ignored)
+                    with m.If(~is_prefix):
+                        count(status.ignored)
                     m.next = "ACCEPT"
                 with m.Elif(imu & (far | ~running)):
                     m.d.sync += now.eq(sample.time)
@@ -147,16 +156,14 @@ class Sequencer(wiring.Component):
                         with m.Case(int(known)):
                             m.d.comb += following.eq(flow.after(known))
                 choose(following)
-                with m.If(following == END):
-                    m.next = "ACCEPT"
         return m
 
     def _enter(self, m: Module, ahead: Signal, fans: Signal) -> None:
         """The bookkeeping that goes with the start of a phase."""
-        step, status = self.step, self.status
+        step, status, known = self.step, self.status, phases_of(self._config)
 
         def entering(*phases: Phase) -> Value:
-            return self.phase.payload.matches(*map(int, phases))
+            return self.phase.payload.matches(*(int(p) for p in phases if p in known))
 
         with m.If(entering(Phase.LEVEL, Phase.PREPARE)):
             long = ahead > MAX_STEP

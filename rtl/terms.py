@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In
 from rbpf.spec.config import Config
 from rbpf.spec.formats import WORD_BITS, Format
 from rbpf.spec.lane import MEANS, MOMENT, NARROW_MEANS, Tally, lane_formats
+from rbpf.spec.tables import COST
 
 from . import layouts
 from .fixed import ZERO, Fixed, Vector, dot, hurried, registered, select
@@ -56,9 +57,11 @@ class WeightedTerms(Pipelined):
 
     def _values(self, pipe: Pipeline, name: str, slot: data.View) -> Vector:
         formats, numbers = self._formats, channels(self._config)
-        probing, posing = (
-            Fixed(register(pipe.m, self.tally == int(tally), f"is_{tally.name.lower()}"))
-            for tally in (Tally.PROBE, Tally.POSE)
+        probing, judging, posing = (
+            Fixed(
+                register(pipe.m, self.tally.matches(*map(int, some)), f"is_{some[0].name.lower()}")
+            )
+            for some in ([Tally.PROBE, Tally.VERDICT], [Tally.VERDICT], [Tally.POSE])
         )
 
         def top_bits(*fields: str) -> Vector:
@@ -84,6 +87,9 @@ class WeightedTerms(Pipelined):
         moments = pipe.sums(f"{name}_moments", products, MOMENT, in_logic=self._in_logic)
         accepted = pipe.take(slot.accepted, f"{name}_accepted").scaled(numbers[0].width - 2)
         probed = [accepted.cut(0), *(x.scaled(x.fraction) for x in probe + moments)]
+        penalty = pipe.take(slot.penalty, f"{name}_penalty", COST.width + 1 - numbers[0].width)
+        first = select((judging, penalty.cut(0)), otherwise=probed[1]).fit(numbers[1])
+        probed[1] = first.register(f"{name}_first")
         chosen = zip(probed, stored, numbers, strict=True)
         return hurried(
             f"{name}_value", (select((probing, a), otherwise=b).fit(n) for a, b, n in chosen)

@@ -5,7 +5,9 @@ from functools import lru_cache
 
 from rbpf.spec.config import Config
 from rbpf.spec.lane import Tally
-from rbpf.spec.phases import SWEEPS, Phase, phases_of
+from rbpf.spec.packets import family
+from rbpf.spec.phases import SWEEPS, Phase, needs_gauge, phases_of, widens
+from rbpf.spec.sensors import TURNING, is_sighted, traits
 
 from .estimator import Estimator, dividing_cycles
 from .horizon.timing import with_horizon
@@ -18,21 +20,33 @@ from .store import READ_LATENCY, copy_latency
 
 _HANDOVER = 2  # cycles from the end of a phase to the start of the next
 _SURVEY = "SURVEY SURVEY_ATTITUDE SURVEY_VELOCITY SURVEY_POSITION SURVEY_END"
-_WEIGHING = {
-    "position": "AIM_POSITION COMPARE_POSITION WEIGH JUDGE_POSITION",
-    "attitude": "AIM_ATTITUDE COMPARE_ATTITUDE WEIGH JUDGE_ATTITUDE",
-    "range": "AIM_RANGE COMPARE_RANGE SPREAD WEIGH_RANGE JUDGE_RANGE",
-}
+_SETTLING = f"SETTLE GAUGE_JUMP {_SURVEY}"
 _CORRECTING = (
-    "UPDATE CORRECT_VELOCITY CORRECT_POSITION CORRECT_ATTITUDE CORRECT_GYRO_BIAS "
+    "UPDATE CORRECT_VELOCITY CORRECT_OFFSETS CORRECT_POSITION CORRECT_ATTITUDE CORRECT_GYRO_BIAS "
     "CORRECT_ACCEL_BIAS COUNT CONCLUDE"
 )
-_GIVING_WAY = {
-    "position": f"REFUSE RESTART_POSITION PLACE_POSITION SETTLE {_SURVEY}",
-    "attitude": f"REFUSE RESTART_ATTITUDE PLACE_ATTITUDE AIM_SCATTER SCATTER SETTLE {_SURVEY}",
-    "range": "REFUSE RESTART_RANGE PIN",
-}
-_STARTING = f"ABANDON LEVEL PLACE BEGIN LAUNCH FAN FAN FAN FAN AIM_SCATTER SCATTER SETTLE {_SURVEY}"
+_RESAMPLING = "RESAMPLE JITTER"
+_STARTING = (
+    f"ABANDON LEVEL PLACE BEGIN LAUNCH FAN FAN FAN FAN AIM_SCATTER SCATTER AIM_SOW SOW {_SETTLING}"
+)
+
+
+def _weighing(config: Config, sensor: str) -> str:
+    view = traits(sensor).view
+    if view is None:
+        sweeps = "COMPARE_RANGE SPREAD WEIGH_RANGE"
+    elif is_sighted(config, sensor):
+        sweeps = f"SIGHT_{view} WEIGH_SIGHTING"
+    else:
+        sweeps = f"COMPARE_{view} WEIGH"
+    return f"{'GAUGE' * needs_gauge(config, sensor)} AIM_{sensor} {sweeps} JUDGE_{sensor}"
+
+
+def _giving_way(sensor: str) -> str:
+    placing = {"position": "PLACE_POSITION", "attitude": "PLACE_ATTITUDE AIM_SCATTER SCATTER"}
+    if family(sensor) in placing:
+        return f"REFUSE RESTART_{sensor} {placing[family(sensor)]} {_SETTLING}"
+    return "REFUSE RESTART_RANGE PIN"
 
 
 def routine_cycles(config: Config) -> dict[int, int]:
@@ -83,13 +97,17 @@ def filter_cycle_counts(config: Config) -> dict[str, int]:
         "imu_step_cycles": imu,
         "estimate_latency_cycles": imu - 1 + leaving,
         "survey_cycles": leaving - 1 + total(_SURVEY),
-        "resample_cycles": total("RESAMPLE"),
+        "resample_cycles": total(_RESAMPLING),
         "start_cycles": ADMISSION_CYCLES + 2 * leaving + total(_STARTING),
     }
     worst = imu + counts["survey_cycles"]
     for sensor in config.sensors:
-        weighing = advancing + total(_WEIGHING[sensor])
-        counts[f"{sensor}_step_cycles"] = weighing + total(_CORRECTING)
-        ending = max(total(f"{_CORRECTING} RESAMPLE"), total(_GIVING_WAY[sensor]))
+        weighing, accepting, rarely = advancing + total(_weighing(config, sensor)), _CORRECTING, ""
+        if sensor in TURNING and config.inertial:
+            accepting += f" AIM_BIAS SIGHT_BIAS WEIGH_SIGHTING JUDGE_BIAS {_CORRECTING}"
+            rarely = _RESAMPLING
+        rarely += f" {_RESAMPLING} {_SETTLING * widens(sensor)}"
+        counts[f"{sensor}_step_cycles"] = weighing + total(accepting)
+        ending = max(total(f"{accepting} {rarely}"), total(_giving_way(sensor)))
         worst = max(worst, weighing + ending)
     return counts | {"worst_step_cycles": worst}

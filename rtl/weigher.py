@@ -9,6 +9,7 @@ from rbpf.spec import tables
 from rbpf.spec.config import Config
 from rbpf.spec.formats import Format
 from rbpf.spec.lane import INNOVATION_BITS, ROOT_BITS, SIGMA_BITS, Op, lane_formats
+from rbpf.spec.sensors import has_ranges
 from rbpf.spec.tables import COST, ROOT_INDEX_BITS
 from rbpf.spec.tuning import temper_bits
 
@@ -23,7 +24,7 @@ class Weigher(Pipelined):
     """Holds the energy, |`vector`|², against the sweep's `level`.
 
     ======================  =======================================================================
-    WEIGH, WEIGH_RANGE      the energy is χ²; `penalty` is its share of the log-likelihood, and a
+    WEIGH and its kin       the energy is χ²; `penalty` is its share of the log-likelihood, and a
                             refused particle's `innovation` is zero, so that no correction moves it
     OFFSET                  it is a squared distance; `innovation` is the range's residual
     SPREAD                  it is H P Hᵀ; `root` is 1 / √S, and `innovation` is multiplied by that
@@ -51,17 +52,17 @@ class Weigher(Pipelined):
         (energy,) = pipe.sums("energy", [dot(t, t)], formats.energy, in_logic=in_logic)
         margin = (level - energy).hurried("margin")
         inside = (energy < level).register("inside")
-        weighing = order.is_one_of(Op.WEIGH, Op.WEIGH_RANGE)
+        weighing = order.is_one_of(Op.WEIGH, Op.WEIGH_SIGHTING, Op.WEIGH_RANGE)
         chi2 = select((inside, energy), otherwise=level).scaled(2 * SIGMA_BITS)
         cost = chi2.scaled(-1 - temper_bits(self._config)).saturate(COST)
         passed = select((inside, ONE.scaled(SIGMA_BITS - INNOVATION_BITS)))
-        updates = [(order.is_one_of(Op.WEIGH), passed)]
+        updates = [(order.is_one_of(Op.WEIGH, Op.WEIGH_SIGHTING), passed)]
         feed: list[tuple[Value, Fixed]] = [
             (out.penalty, select((weighing, cost)).register("penalty")),
             (out.accepted, select((weighing, inside)).register("accepted")),
         ]
 
-        if "range" in self._config.sensors:
+        if has_ranges(self._config):
             zoomed = (margin << order.scalar("zoom")).register("zoomed")
             residual = zoomed.scaled(1 - SIGMA_BITS).saturate(formats.factor).register("residual")
             root = self._inverse_root(pipe, (energy.scaled(2) + level).hurried("spread"))

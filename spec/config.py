@@ -6,6 +6,7 @@ from typing import Any
 from .errors import RbpfError, suggest
 from .packets import SENSORS
 from .settings import Settings
+from .terrain import TerrainMap
 
 __all__ = ["BASIC_SENSORS", "LOGIC_BLOCKS", "MODELS", "SENSORS", "WIDTH_LIMITS", "Config", "Widths"]
 
@@ -89,6 +90,8 @@ class Config:
     sensors: tuple[str, ...] = BASIC_SENSORS
     calibrated: bool = False
     imu_buffer: int = 0
+    position_search: bool = False
+    terrain_map: TerrainMap | None = None
     seed: int = 1
     widths: Widths = field(default_factory=Widths)
     settings: Settings = field(default_factory=Settings)
@@ -115,24 +118,46 @@ class Config:
             object.__setattr__(self, key, _chosen(key, getattr(self, key), known))
         if not self.sensors:
             raise RbpfError(f"sensors: the filter needs at least one of {', '.join(SENSORS)}")
-        if not isinstance(self.calibrated, bool):
-            raise RbpfError(f"calibrated: expected true or false, not {self.calibrated!r}")
+        self._check_options()
+
+    def _check_options(self) -> None:
+        for key in ("calibrated", "position_search"):
+            if not isinstance(getattr(self, key), bool):
+                raise RbpfError(f"{key}: expected true or false, not {getattr(self, key)!r}")
+        if self.position_search and not self.inertial:
+            raise RbpfError("position_search: needs the inertial model")
+        if not isinstance(self.terrain_map, TerrainMap | None):
+            raise RbpfError(f"terrain_map: expected a map, not {self.terrain_map!r}")
+        if "terrain" in self.sensors and not (self.terrain_map and self.position_search):
+            raise RbpfError("sensors: terrain needs a `terrain_map`, and `position_search = true`")
         for key in self.settings.changed():
-            if key.split(".")[0] in self.sensors and not self.has_setting(key):
-                need = "an `imu_buffer`" if key.endswith(".delay") else "`calibrated = true`"
+            if option := self.option_for(key):
+                need = "an `imu_buffer`" if option == "imu_buffer" else f"`{option} = true`"
                 raise RbpfError(f"{key}: needs {need}")
 
+    @property
+    def chooses_height(self) -> bool:
+        return "barometer" in self.sensors or "rangefinder" in self.sensors
+
     def calibrates(self, sensor: str) -> bool:
-        return self.calibrated or sensor not in BASIC_SENSORS
+        yields_height = sensor == "position" and self.chooses_height
+        return self.calibrated or yields_height or sensor not in BASIC_SENSORS
+
+    def option_for(self, key: str) -> str | None:
+        """The parameter that would have to be set for a setting to take effect."""
+        table, name = key.split(".")[:2]
+        if key == "filter.position_cap" and not self.position_search:
+            return "position_search"
+        if table in self.sensors and name == "delay" and not self.imu_buffer:
+            return "imu_buffer"
+        if table in self.sensors and name in _CALIBRATION and not self.calibrates(table):
+            return "calibrated"
+        return None
 
     def has_setting(self, key: str) -> bool:
         """A core takes a setting that it lacks to be at its default."""
-        table, name = key.split(".")[:2]
-        if table not in SENSORS:
-            return True
-        if name == "delay" and not self.imu_buffer:
-            return False
-        return table in self.sensors and (self.calibrates(table) or name not in _CALIBRATION)
+        table = key.split(".")[0]
+        return (table in self.sensors or table not in SENSORS) and not self.option_for(key)
 
     @property
     def inertial(self) -> bool:

@@ -9,6 +9,7 @@ from .config import WIDTH_LIMITS, Config
 from .errors import RbpfError, suggest
 from .presets import PRESETS
 from .settings import SETTINGS, TABLES
+from .terrain import read_terrain_map
 from .toml_file import naming, read_toml
 
 VERSION = 1
@@ -28,15 +29,17 @@ def load_config(source: ConfigSource = "default") -> Config:
         raise RbpfError(f"'{name}' is neither a preset nor a file; {suggest(name, PRESETS)}")
     document = read_toml(path, VERSION)
     with naming(path):
-        return _from_document(document)
+        return _from_document(document, path.parent)
 
 
 def parameters(config: Config) -> dict[str, Any]:
     """All of a config but its run-time settings, under the keys of a config file."""
-    return {key: getattr(config, key) for key in _PARAMETERS} | {"widths": asdict(config.widths)}
+    terrain = repr(config.terrain_map) if config.terrain_map else ""
+    given = {key: getattr(config, key) for key in _PARAMETERS}
+    return given | {"terrain_map": terrain, "widths": asdict(config.widths)}
 
 
-def _from_document(document: dict[str, Any]) -> Config:
+def _from_document(document: dict[str, Any], folder: Path) -> Config:
     for key in document:
         if key not in ("preset", "widths", *_PARAMETERS, *TABLES):
             raise RbpfError(f"unknown key '{key}'; {_hint(key)}")
@@ -50,9 +53,12 @@ def _from_document(document: dict[str, Any]) -> Config:
     for key in widths:
         if key not in WIDTH_LIMITS:
             raise RbpfError(f"unknown key 'widths.{key}'; {suggest(key, WIDTH_LIMITS)}")
+    given = {key: _lower(document[key]) for key in _PARAMETERS if key in document}
+    if isinstance(document.get("terrain_map"), str):
+        given["terrain_map"] = read_terrain_map(folder / document["terrain_map"])
     return replace(
         base,
-        **{key: _lower(document[key]) for key in _PARAMETERS if key in document},
+        **given,
         widths=replace(base.widths, **widths),
         settings=base.settings.updated({key: document[key] for key in TABLES if key in document}),
     )

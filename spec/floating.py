@@ -24,10 +24,12 @@ FIX_SIGMAS = 8.1
 """A residual's mantissa spans at least this many sigmas, which is beyond the widest gate."""
 CORRECTION_SIGMAS = 16.0
 SURVEY_SIGMAS = 64.0
-RATE_SIGMAS = 4.0
+RATE_SIGMAS = SOW_SIGMAS = 4.0
 """Each span is the power of two above so many sigmas."""
 LEARNED_SHARE = 1 - 2.0**-10
 """Of a range's information. The rest covers rounding, so that variances stay positive."""
+UNSEEN_VARIANCE = 2.0**80
+"""Of an axis that a sighting lacks, so that its gain rounds to zero."""
 BOUND_SHIFT = 25
 """The bits of an IMU word from this one up choose the exponent of a step."""
 STEP_SPANS = (2.0**7, 2.0**15)  # µs
@@ -36,5 +38,8 @@ FORCE_SPANS = (4.0, 256.0)
 LENGTH_SPANS = (1.0, 2.0**15)
 SPEED_SPANS = (2.0**-7, 2.0**8)
 TURN_SPANS = (2.0**-13, 1.0)
+OFFSET_SPANS = (2.0**-12, 2.0**20)
+SOW_SPANS = (2.0**-10, 2.0**14)
+ZOOM_SPANS = (2.0**-14, 2.0)  # of a sighting's residual, over that of what it is taken from
 FIX_SPANS = {"position": (2.0**-12, 2.0**15), "attitude": (2.0**-12, 8.0)}
 """The least and the most of each span, which keep the lanes' shifts within their widths."""

@@ -12,6 +12,7 @@ from functools import cache
 from . import formats
 from .config import Config
 from .formats import Format, counter
+from .sensors import has_ranges
 from .tables import COST
 
 
@@ -38,6 +39,18 @@ class Op(IntEnum):
     CORRECT_ACCEL_BIAS = 17
     DEVIATE_VELOCITY = 18  # probe the distance from the mean
     DEVIATE_POSITION = 19
+    # Only cores whose sensors need these have them.
+    OFFSET_VELOCITY = 20  # residual: the body-frame offset from a velocity
+    OFFSET_DIRECTION = 21  # residual: a vector of the world, in the body frame
+    OFFSET_HEIGHT = 22  # residual: the offset from a point, in the world frame
+    OFFSET_TERRAIN = 23  # likewise, with the ground's height taken off
+    OFFSET_BIAS = 24  # residual: the offset from a gyro bias
+    WEIGH_SIGHTING = 25  # WEIGH, on a residual less the origin
+    CORRECT_OFFSETS = 26  # probe the correction of the states that all particles share
+    SOW = 27  # move at random
+
+
+OFFSET_OPS = tuple(op for op in Op if op.name.startswith("OFFSET"))
 
 
 class Tally(IntEnum):
@@ -46,6 +59,7 @@ class Tally(IntEnum):
     POSE = 0  # attitude, made unit; velocity; position
     PROBE = 1  # half the share accepted; the probe; its squares; its products yz, zx, xy
     BIASES = 2  # the weight; three unused; gyro bias; accelerometer bias
+    VERDICT = 3  # as PROBE, with the penalty in place of the probe's first component
 
 
 MEANS = 10
@@ -115,7 +129,7 @@ def lane_formats(config: Config) -> LaneFormats:
         particle["gyro_bias"] = (formats.GYRO_BIAS.with_fraction(widths.gyro_bias), 3)
         particle["accel_bias"] = (formats.ACCEL_BIAS.with_fraction(widths.accel_bias), 3)
     particle |= {"cost": (COST, 1), "residual": (mantissa, 3), "innovation": (factor, 1)}
-    if "range" in config.sensors:
+    if has_ranges(config):
         particle["root"] = (factor, 1)
     coefficients = {
         "origin": (formats.POSITION, 3),  # subtracted from a field, in that field's word
@@ -129,6 +143,7 @@ def lane_formats(config: Config) -> LaneFormats:
         "fall": (Format(widths.velocity + 1, widths.velocity), 1),  # gravity times the step
         "level": (energy.with_fraction(min(energy.fraction, 29)), 1),  # what energy is held to
         "zoom": (counter(4), 1),  # left shift of a range's residual
+        "frozen": (formats.FLAG, 1),  # penalties leave the weights as they are
     }
     return LaneFormats(
         mantissa=mantissa,

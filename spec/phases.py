@@ -5,10 +5,13 @@ which stages the coefficients of the next sweep. Unstalled, a phase takes a fixe
 """
 
 from enum import IntEnum, auto
+from functools import cache
 from typing import NamedTuple
 
 from .config import Config
 from .lane import Op, Tally
+from .packets import SENSORS, family
+from .sensors import PLACING, among, has_ranges, is_sighted, views
 
 
 class Phase(IntEnum):
@@ -28,6 +31,7 @@ class Phase(IntEnum):
     AIM_SCATTER = auto()
     SCATTER = auto()
     SETTLE = auto()
+    GAUGE_JUMP = auto()
     # Advancing in time.
     PREPARE = auto()
     PREDICT = auto()
@@ -69,26 +73,128 @@ class Phase(IntEnum):
     PLACE_ATTITUDE = auto()
     RESTART_RANGE = auto()
     PIN = auto()
-    RELOCATE = auto()
+    RELOCATE_RANGE = auto()
     RELOCATED = auto()
+    # Searching for position.
+    AIM_SOW = auto()
+    SOW = auto()
+    JITTER = auto()
+    # Sightings: the mean pose, a sensor's aim, the sweep of its view, and its judgement.
+    GAUGE = auto()
+    SIGHT_POSITION = auto()
+    SIGHT_ATTITUDE = auto()
+    SIGHT_VELOCITY = auto()
+    SIGHT_DIRECTION = auto()
+    SIGHT_HEIGHT = auto()
+    SIGHT_TERRAIN = auto()
+    SIGHT_BIAS = auto()
+    WEIGH_SIGHTING = auto()
+    CORRECT_OFFSETS = auto()
+    WIDEN = auto()
+    AIM_POSITION2 = auto()
+    JUDGE_POSITION2 = auto()
+    AIM_ATTITUDE2 = auto()
+    JUDGE_ATTITUDE2 = auto()
+    AIM_VELOCITY = auto()
+    JUDGE_VELOCITY = auto()
+    AIM_VELOCITY2 = auto()
+    JUDGE_VELOCITY2 = auto()
+    AIM_BAROMETER = auto()
+    JUDGE_BAROMETER = auto()
+    AIM_RANGEFINDER = auto()
+    JUDGE_RANGEFINDER = auto()
+    AIM_MAGNETOMETER = auto()
+    JUDGE_MAGNETOMETER = auto()
+    AIM_FLOW = auto()
+    JUDGE_FLOW = auto()
+    AIM_BODY_VELOCITY = auto()
+    JUDGE_BODY_VELOCITY = auto()
+    AIM_RELATIVE_POSE = auto()
+    JUDGE_RELATIVE_POSE = auto()
+    AIM_TDOA = auto()
+    JUDGE_TDOA = auto()
+    AIM_BEARING = auto()
+    JUDGE_BEARING = auto()
+    AIM_TERRAIN = auto()
+    JUDGE_TERRAIN = auto()
+    AIM_LANDED = auto()
+    JUDGE_LANDED = auto()
+    AIM_BIAS = auto()
+    JUDGE_BIAS = auto()
+    # The other sensors that the filter can start from.
+    NOTE_POSITION2 = auto()
+    NOTE_ATTITUDE2 = auto()
+    NOTE_TDOA = auto()
+    RESTART_POSITION2 = auto()
+    RESTART_ATTITUDE2 = auto()
+    RELOCATE_TDOA = auto()
 
 
 _ONLY_WITH = {
     "inertial": "CORRECT_ATTITUDE CORRECT_GYRO_BIAS CORRECT_ACCEL_BIAS",
     "classic": "AIM_SCATTER SCATTER COUNT",
-    "position": "NOTE_POSITION AIM_POSITION COMPARE_POSITION JUDGE_POSITION RESTART_POSITION",
-    "attitude": "NOTE_ATTITUDE AIM_ATTITUDE COMPARE_ATTITUDE JUDGE_ATTITUDE RESTART_ATTITUDE "
-    "PLACE_ATTITUDE IGNORE",
-    "range": "NOTE_RANGE AIM_RANGE COMPARE_RANGE SPREAD WEIGH_RANGE JUDGE_RANGE RESTART_RANGE "
-    "PIN RELOCATE RELOCATED",
+    "plain position": "COMPARE_POSITION",
+    "plain attitude": "COMPARE_ATTITUDE",
+    "plain fixes": "WEIGH",
+    "attitudes": "PLACE_ATTITUDE IGNORE",
+    "placing": "PLACE_POSITION",
+    "ranges": "COMPARE_RANGE SPREAD WEIGH_RANGE RESTART_RANGE PIN RELOCATED",
+    "search": "AIM_SOW SOW JITTER",
+    "sightings": "WEIGH_SIGHTING",
+    "gauging": "GAUGE",
+    "widening": "WIDEN",
+    "heights": "CORRECT_OFFSETS",
+    "view bias": "AIM_BIAS JUDGE_BIAS",
 }
 
 
-def phases_of(config: Config) -> list[Phase]:
+def needs_gauge(config: Config, sensor: str) -> bool:
+    """Whether a sensor's aim reads the mean pose."""
+    return sensor == "tdoa" or is_sighted(config, sensor)
+
+
+def widens(sensor: str) -> bool:
+    """Whether the filter gives way to a sensor by growing unsure, and not by a restart."""
+    return family(sensor) not in (*PLACING, "attitude", "terrain")
+
+
+@cache
+def phases_of(config: Config) -> tuple[Phase, ...]:
     """The phases that a core has."""
-    has = (config.model, *config.sensors)
+    plain = [
+        s for s in ("position", "attitude") if s in config.sensors and not config.calibrates(s)
+    ]
+    features = {
+        "plain fixes": plain,
+        "attitudes": among(config, ("attitude",)),
+        "placing": among(config, PLACING),
+        "ranges": has_ranges(config),
+        "search": config.position_search,
+        "sightings": views(config),
+        "gauging": any(needs_gauge(config, sensor) for sensor in config.sensors),
+        "widening": any(map(widens, config.sensors)),
+        "heights": config.chooses_height,
+    }
+    has = {config.model, *(feature for feature, present in features.items() if present)}
+    has |= {f"plain {sensor}" for sensor in plain} | {f"view {view}" for view in views(config)}
     lacks = " ".join(names for feature, names in _ONLY_WITH.items() if feature not in has).split()
-    return [phase for phase in Phase if phase.name not in lacks]
+
+    def present(phase: Phase) -> bool:
+        verb, _, noun = phase.name.lower().partition("_")
+        if verb == "sight":
+            return f"view {noun}" in has
+        own = verb in ("note", "aim", "judge", "restart", "relocate") and noun in SENSORS
+        if own and phase is not Phase.RESTART_RANGE:
+            return noun in config.sensors
+        return phase.name not in lacks
+
+    return tuple(filter(present, Phase))
+
+
+def ops_of(config: Config) -> set[Op]:
+    """The steps that a core's lanes can take."""
+    swept = {SWEEPS[phase].op for phase in phases_of(config) if phase in SWEEPS}
+    return swept | {op for op in Op if op < Op.OFFSET_VELOCITY}
 
 
 class Sweep(NamedTuple):
@@ -111,10 +217,10 @@ SWEEPS = {
     Phase.SURVEY_POSITION: Sweep(Op.DEVIATE_POSITION, Tally.PROBE),
     Phase.COMPARE_POSITION: Sweep(Op.OFFSET),
     Phase.COMPARE_ATTITUDE: Sweep(Op.ANGLE),
-    Phase.WEIGH: Sweep(Op.WEIGH, Tally.PROBE),
+    Phase.WEIGH: Sweep(Op.WEIGH, Tally.VERDICT),
     Phase.COMPARE_RANGE: Sweep(Op.OFFSET),
     Phase.SPREAD: Sweep(Op.SPREAD),
-    Phase.WEIGH_RANGE: Sweep(Op.WEIGH_RANGE, Tally.PROBE),
+    Phase.WEIGH_RANGE: Sweep(Op.WEIGH_RANGE, Tally.VERDICT),
     Phase.CORRECT_VELOCITY: Sweep(Op.CORRECT_VELOCITY),
     Phase.CORRECT_POSITION: Sweep(Op.CORRECT_POSITION),
     Phase.CORRECT_ATTITUDE: Sweep(Op.CORRECT_ATTITUDE, Tally.PROBE),
@@ -124,9 +230,24 @@ SWEEPS = {
     Phase.PLACE_POSITION: Sweep(Op.PLACE_POSITION),
     Phase.PLACE_ATTITUDE: Sweep(Op.PLACE_ATTITUDE),
     Phase.RESTART_RANGE: Sweep(Op.HOLD, Tally.POSE),
+    Phase.SOW: Sweep(Op.SOW),
+    Phase.JITTER: Sweep(Op.SOW),
+    Phase.GAUGE: Sweep(Op.HOLD, Tally.POSE),
+    Phase.SIGHT_POSITION: Sweep(Op.OFFSET),
+    Phase.SIGHT_ATTITUDE: Sweep(Op.ANGLE),
+    Phase.SIGHT_VELOCITY: Sweep(Op.OFFSET_VELOCITY),
+    Phase.SIGHT_DIRECTION: Sweep(Op.OFFSET_DIRECTION),
+    Phase.SIGHT_HEIGHT: Sweep(Op.OFFSET_HEIGHT),
+    Phase.SIGHT_TERRAIN: Sweep(Op.OFFSET_TERRAIN),
+    Phase.SIGHT_BIAS: Sweep(Op.OFFSET_BIAS),
+    Phase.WEIGH_SIGHTING: Sweep(Op.WEIGH_SIGHTING, Tally.VERDICT),
+    Phase.CORRECT_OFFSETS: Sweep(Op.CORRECT_OFFSETS, Tally.PROBE),
 }
 
-DRAWING = (Phase.LEVEL, Phase.PREPARE, Phase.SCATTER, Phase.WEIGH, Phase.WEIGH_RANGE)
+DRAWING = (
+    *(Phase.LEVEL, Phase.PREPARE, Phase.SCATTER, Phase.SOW, Phase.JITTER),
+    *(Phase.WEIGH, Phase.WEIGH_RANGE, Phase.WEIGH_SIGHTING),
+)
 """Each of these starts a new epoch of noise."""
 
 OVERLAPPING = (Phase.PREPARE, Phase.PREDICT, Phase.BRIDGE)
@@ -135,12 +256,15 @@ OVERLAPPING = (Phase.PREPARE, Phase.PREDICT, Phase.BRIDGE)
 VERDICTS = (
     "ready",  # tilt and position are known well enough to start
     "oriented",  # and so is heading
-    "usable",  # a measured quaternion is near unit length
+    "usable",  # a quaternion is near unit length, or another sample can be used now
     "accepted",
     "give_way",
     "lost",  # giving way has not helped
     "relocating",  # ranges are moving a restarting position
     "depleted",  # the effective sample size is below half
     "sigmas_due",
+    "clipped",
+    "turning",  # the sample goes on to measure the gyro's bias
+    "jumped",  # the filter has believed the sensor that it gave way to
 )
 """What routines tell the sequencer. Each holds until a routine changes it."""

@@ -61,6 +61,8 @@ _TABLE = [
     Setting(
         "filter.height", 0x03, 0.0, 0.0, 2.0, "set by 0: position, 1: barometer, 2: rangefinder"
     ),
+    Setting("filter.patience", 0x04, 3.0, 0.0, 60.0, "longest fault that is ridden through, s"),
+    Setting("filter.position_cap", 0x05, 1e4, 0.01, 1e4, "most position doubt in one particle, m"),
     Setting("imu.gyro_noise", 0x10, 1e-3, 0.0, 1.0, "rad/s/√Hz, with the airframe's vibration"),
     Setting("imu.accel_noise", 0x11, 2e-2, 0.0, 10.0, "m/s²/√Hz, with the airframe's vibration"),
     Setting("imu.gyro_bias", 0x12, 0.05, 0.0, 0.5, "one sigma at the start, rad/s"),

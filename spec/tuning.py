@@ -17,9 +17,23 @@ FAN_TURNS = 4  # turns that spread the headings over the circle
 
 # Measurements.
 VARIANCE_FLOOR = 2.0**-10  # a measurement's least variance, as a share of the predicted one
+NOISE_FLOOR = 2.0**-4  # how much a sighting's own variances count towards that
 ACCEPTED_SHARE = 1e-3  # the least weight inside the gate for a measurement to count
 LEAST_RANGE, MOST_RANGE = 0.25, 16_000.0  # m, limits of the length that scales a range
 MOST_RANGE_ZOOM = 2.0**16  # that length, doubled, in predicted sigmas
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 1e-4, 1.0  # s between the samples of a sensor that is live
+LEAST_UPRIGHT = 0.7  # the cosine of the tilt beyond which downward sensors are not used
+LEAST_FLOW_HEIGHT = 0.1  # m
+DATUM_DOUBT = 64.0  # a new offset's variance, over that of the height that it was taken from
+REVERSAL_SIGMA = 0.4  # of a unit direction along itself, which only tells it from its opposite
+LEAST_STEEPNESS = 0.3  # of a difference of distances, in metres a metre
+
+# Health.
+KNOWN_HEADING_SIGMA = 0.2  # rad
+AGREEING_INNOVATION = 3.0  # χ² for each axis, below which a sensor earns the filter's patience
+
+# A position in doubt.
+JITTER = 0.15  # the share of their spread by which particles part after resampling
 
 # Giving way to a sensor that keeps being refused.
 REFUSAL_TIME = 0.5  # s, time constant of the share of refusals
@@ -29,6 +43,7 @@ RELOCATION_STRIDE = 1.0  # m, the most that one range moves a restarting positio
 RELOCATED_SIGMA = 0.5  # m
 RESTART_VELOCITY_SIGMA = 2.0  # m/s
 RESTART_ATTITUDE_SIGMA = 0.1  # rad
+RESTART_HEADING_SIGMA = 1.0  # rad
 STRIKE_LIMIT = 2.5  # each restart of position is a strike; beyond this the filter starts afresh
 STRIKE_PARDON = 0.05  # what each accepted fix or range takes off the strikes
 

@@ -122,7 +122,7 @@ class F32:
         return bool((self - other).value > 0)
 
 
-ZERO = F32(0.0)
+ZERO, ONE = F32(0.0), F32(1.0)
 
 
 def larger(a: F32, b: F32 | float) -> F32:

@@ -50,7 +50,7 @@ class SequencerCycles:
                     "microseconds": self._sequencer.microseconds,
                     "reading": timeline.reading,
                     "bounds": [bound(timeline.reading[:3]), bound(timeline.reading[3:])],
-                    "measured": sample.data[:4],
+                    "measured": timeline.measured,
                     "epoch": timeline.epoch,
                     "comb": timeline.comb,
                 }

@@ -7,9 +7,8 @@ from .binary32 import F32, inverse_root, plus_products, squared, total
 from .matrices import LAST, NEXT, THIS, cyclic
 
 NAMES = ("attitude", "velocity", "position", "gyro_bias", "accel_bias")
-BLOCKS = {name: slice(3 * n, 3 * n + 3) for n, name in enumerate(NAMES)}
+BLOCKS = {name: slice(3 * n, 3 * n + 3) for n, name in enumerate((*NAMES, "offsets"))}
 _STATES = np.arange(15)
-_UPPER = np.triu(np.ones((15, 15), bool))
 # For each of the first nine rows of a change of variables, the columns of its three terms.
 _ROWS = np.tile(THIS, 3)
 _TURNED = np.repeat([0, 3, 6], 3) + THIS[:, None]
@@ -19,16 +18,17 @@ _SHEARED = np.array(
 
 
 class Covariance:
-    """All fifteen states are kept. Those that a model lacks stay zero."""
+    """The states that a model lacks are kept too, and stay zero."""
 
-    def __init__(self, inertial: bool) -> None:
-        self.matrix = F32(np.zeros((15, 15)))
-        self.present = np.repeat([inertial, True, True, inertial, inertial], 3)
+    def __init__(self, inertial: bool, size: int) -> None:
+        self.size, self.matrix = size, F32(np.zeros((size, size)))
+        self.present = np.repeat([inertial, True, True, inertial, inertial, True], 3)[:size]
+        self._upper = np.triu(np.ones((size, size), bool))
         self._kept = np.outer(self.present, self.present)
 
     def set(self, matrix: F32) -> None:
         """From a matrix's upper triangle."""
-        self.matrix = F32(np.where(_UPPER, matrix.value, matrix.value.T) * self._kept)
+        self.matrix = F32(np.where(self._upper, matrix.value, matrix.value.T) * self._kept)
 
     def block(self, name: str) -> F32:
         return self.matrix[BLOCKS[name], BLOCKS[name]]
@@ -42,10 +42,15 @@ class Covariance:
         matrix[part, part] = variances
         self.set(matrix)
 
+    def add(self, name: str, variances: F32) -> None:
+        matrix = F32(self.matrix.value.copy())
+        matrix[BLOCKS[name], BLOCKS[name]] += variances
+        self.set(matrix)
+
     def inflate(self, variances: F32) -> None:
         """Add one variance to each block's diagonal."""
         matrix = F32(self.matrix.value.copy())
-        matrix[_STATES, _STATES] += F32(variances.value.repeat(3) * self.present)
+        matrix[_STATES, _STATES] += F32(variances.value.repeat(3) * self.present[:15])
         self.matrix = matrix
 
     def shear(self, dt: F32, kick: F32) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rbpf.spec.formats import ATTITUDE, WORD_BITS
 from rbpf.spec.lane import MOMENT, NARROW_MEANS, UNIT, LaneFormats, Tally
+from rbpf.spec.tables import COST
 
 from .attitude import operand
 from .integers import Integers, cut, narrow
@@ -18,6 +19,7 @@ def means(
     particles: Particles,
     probe: Integers,
     accepted: Integers,
+    penalty: Integers,
     weight: Integers,
 ) -> list[int]:
     """Ten left-aligned words, each rounded down."""
@@ -28,10 +30,11 @@ def means(
 
     if tally is Tally.POSE:
         values = [operand(formats, particles["attitude"]), *words("velocity", "position")]
-    elif tally is Tally.PROBE:
+    elif tally in (Tally.PROBE, Tally.VERDICT):
         products = probe[[0, 1, 2, 1, 2, 0]] * probe[[0, 1, 2, 2, 0, 1]]
         moments = narrow(products, 2 * formats.mantissa.fraction, MOMENT)
-        values = [accepted[None] << width - 2, probe, moments]
+        first = probe[0] if tally is Tally.PROBE else cut(penalty, COST.width + 1 - width)
+        values = [accepted[None] << width - 2, first[None], probe[1:], moments]
     else:
         nothing = np.zeros_like(probe)
         biases = (

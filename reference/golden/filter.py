@@ -45,13 +45,14 @@ class GoldenFilter:
         timeline = sequencer.timeline
         for phase in sequencer.phases(sample):
             inputs.microseconds, inputs.reading = sequencer.microseconds, timeline.reading
-            inputs.measured = sample.data[:4]
+            inputs.measured = timeline.measured
             staged = dict(routines.coefficients)
             routines.run(phase)
             sweep, estimate = SWEEPS.get(phase), None
             if sweep:
                 self._sweep(sweep, Order(sweep.op, staged, inputs.leader, timeline.epoch))
                 if sweep.emits:
+                    timeline.status.clipped = routines.verdicts["clipped"]
                     estimate = (
                         *inputs.means,
                         *routines.summary.values(),
@@ -65,13 +66,13 @@ class GoldenFilter:
         swept, inputs = self._lane.sweep(order, self.particles, self._index), self.routines.inputs
         particles = self.particles = swept.particles
         particles["cost"], self.weight, leads = self._normalizer.sweep(
-            particles["cost"], swept.penalty
+            particles["cost"], swept.penalty * (1 - order.coefficients["frozen"])
         )
         leader = particles["attitude"][:, leads.argmax()]
         inputs.leader = operand(self.routines.formats, leader).tolist()
         self._sequencer.status.saturated |= bool(swept.saturated.any())
         if sweep.tally is not None:
-            probed = (swept.probe, swept.accepted, self.weight)
+            probed = (swept.probe, swept.accepted, swept.penalty, self.weight)
             inputs.means = estimator.means(self.routines.formats, sweep.tally, particles, *probed)
             inputs.total = int(self.weight.sum())
 

@@ -5,7 +5,9 @@ import numpy as np
 from rbpf.spec import floating, formats, tuning
 from rbpf.spec.formats import WORD_BITS, Format
 from rbpf.spec.lane import BOOST_BITS, INNOVATION_BITS, MOMENT, ROOT_BITS, SIGMA_BITS, WHOLE_WINDOW
+from rbpf.spec.sensors import searched_axes
 
+from . import samples
 from .binary32 import (
     F32,
     ZERO,
@@ -21,7 +23,6 @@ from .binary32 import (
 from .covariance import BLOCKS
 from .machine import Machine, log2
 from .matrices import EYE, LAST, NEXT, apply, body_to_world, cholesky, cyclic, outer, solve, trace
-from .start import measured_attitude
 
 ANGLE_SPAN = 4.0
 _PROBE = Format(WORD_BITS, WORD_BITS - 1)
@@ -39,52 +40,57 @@ class Fusion:
     def __init__(self, machine: Machine) -> None:
         self._machine, self._covariance = machine, machine.covariance
         self._whole = machine.reach(machine.formats.mantissa)
-        self._noise = self._per_sigma = ZERO
-        self._fix_span = self._length = 1.0
-        self._kalman = self._learned = ZERO
-        self._split = F32(np.zeros(15))
+        self._per_sigma = self._kalman = self._learned = ZERO
+        self._split = F32(np.zeros(machine.covariance.size))
         self._spans: dict[str, float] = {}
-
-    def _variance(self, sensor: str) -> F32:
-        return squared(self._machine.settings[f"{sensor}.sigma"])
-
-    def _gate(self, sensor: str) -> F32:
-        return self._machine.settings[f"{sensor}.gate"] * 4.0**-SIGMA_BITS
 
     # Fixes
 
     def _size_up(self, sensor: str) -> F32:
-        predicted = trace(self._covariance.block(sensor))
-        self._noise = larger(self._variance(sensor), predicted * tuning.VARIANCE_FLOOR)
-        widest = root(predicted + self._noise) * floating.FIX_SIGMAS
-        self._fix_span = span(widest, floating.FIX_SPANS[sensor])
+        aim, block = self._machine.aim, self._covariance.block(sensor)
+        predicted, variance = trace(block), squared(self._machine.settings[f"{sensor}.sigma"])
+        aim.noise = larger(variance * aim.distrust, predicted * tuning.VARIANCE_FLOOR)
+        aim.column, aim.spread = self._covariance.columns(sensor), block + EYE * aim.noise
+        widest = root(predicted + aim.noise) * floating.FIX_SIGMAS
+        aim.span = F32(span(widest, floating.FIX_SPANS[sensor]))
         return widest
 
     def aim_position(self) -> None:
-        self._length = span(self._size_up("position"), floating.LENGTH_SPANS)
-        fix = self._machine.measured(formats.POSITION)
-        self._machine.stage(origin=fix, window=log2(self._length), scale=-1, reach=self._whole)
+        machine, length = self._machine, span(self._size_up("position"), floating.LENGTH_SPANS)
+        machine.aim.zoom = machine.aim.span.value / length
+        fix = samples.values(machine, "position")[:3]
+        machine.stage(origin=fix, window=log2(length), scale=-1, reach=self._whole)
 
     def aim_attitude(self) -> None:
+        machine = self._machine
         self._size_up("attitude")
-        self._length = ANGLE_SPAN
-        aim_angle(self._machine, measured_attitude(self._machine), in_body=True)
+        machine.aim.zoom = machine.aim.span.value / ANGLE_SPAN
+        aim_angle(machine, samples.attitude(machine, "attitude"), in_body=True)
 
-    def whiten(self, sensor: str) -> None:
-        factor = cholesky(self._covariance.block(sensor) + EYE * self._noise, self._noise)
+    def whiten(self) -> None:
+        aim = self._machine.aim
+        factor = cholesky(aim.spread, aim.noise)
         self._machine.stage(
-            gain=solve(*factor, EYE) * (self._fix_span / 2 ** (BOOST_BITS + SIGMA_BITS)),
-            window=WHOLE_WINDOW + log2(self._fix_span / self._length),
-            level=self._gate(sensor),
+            gain=solve(*factor, EYE) * (aim.span * 2.0 ** -(BOOST_BITS + SIGMA_BITS)),
+            window=WHOLE_WINDOW + log2(aim.zoom),
+            level=aim.gate,
         )
-        self._kalman, self._learned = solve(*factor, self._covariance.columns(sensor).T).T, EYE
+        self._kalman, self._learned = solve(*factor, aim.column.T).T, EYE
 
     # Ranges
 
-    def aim_range(self) -> None:
-        measured = self._machine.measured(formats.POSITION, 4)
-        distance = larger(measured[3], 0)
-        variance = trace(self._covariance.block("position")) + self._variance("range")
+    def aim_range(self, sensor: str) -> None:
+        machine, aim = self._machine, self._machine.aim
+        arm = antenna = ZERO
+        if machine.config.calibrates(sensor):
+            arm = apply(
+                body_to_world(machine.leader), machine.vector_setting(f"{sensor}.lever_arm")
+            )
+            antenna = machine.means(formats.POSITION, 7) + arm
+        centre, radius, sigma = samples.sphere(machine, sensor, antenna)
+        aim.noise = squared(sigma) * aim.distrust
+        distance = larger(radius, 0)
+        variance = trace(self._covariance.block("position")) + aim.noise
         per_doubt = inverse_root(variance)
         length = larger(larger(distance, variance * per_doubt), tuning.LEAST_RANGE)
         doubled = smaller(length, tuning.MOST_RANGE) * 2
@@ -93,7 +99,7 @@ class Fusion:
         zoom = span(doubled * per_doubt, (4, 2 * tuning.MOST_RANGE_ZOOM)) / 2
         self._per_sigma = inverse * zoom
         self._machine.stage(
-            origin=measured[:3],
+            origin=centre - arm,
             window=log2(window),
             scale=inverse * window,
             gain=EYE,
@@ -105,12 +111,12 @@ class Fusion:
     def aim_spread(self) -> None:
         per_variance = squared(self._per_sigma)
         lower, _ = cholesky(self._covariance.block("position") * per_variance, floating.LEAST_PIVOT)
-        noise = larger(self._variance("range") * per_variance, tuning.VARIANCE_FLOOR)
+        noise = larger(self._machine.aim.noise * per_variance, tuning.VARIANCE_FLOOR)
         self._machine.stage(gain=lower.T, window=WHOLE_WINDOW, level=noise)
         self._kalman = self._covariance.columns("position") * self._per_sigma
 
     def aim_range_gate(self) -> None:
-        self._machine.stage(column=[2.0 ** (1 - BOOST_BITS), 0, 0], level=self._gate("range"))
+        self._machine.stage(column=[2.0 ** (1 - BOOST_BITS), 0, 0], level=self._machine.aim.gate)
 
     def learn_range(self) -> None:
         scale = 4.0 ** (ROOT_BITS + 1) * floating.LEARNED_SHARE
@@ -126,18 +132,33 @@ class Fusion:
             limits = floating.TURN_SPANS if name == "attitude" else (most / 2**31, most)
             widest = root(trace(covariance.block(name))) * floating.CORRECTION_SIGMAS
             self._spans[name] = span(widest, limits)
+        if machine.config.chooses_height:
+            widest = root(trace(covariance.block("offsets"))) * floating.CORRECTION_SIGMAS
+            self._spans["offsets"] = span(widest, floating.OFFSET_SPANS)
 
         kalman = self._kalman.T
         weighted = total(kalman[:, None] * self._learned[:, :, None])
         covariance.set(plus_products(covariance.matrix, -weighted[:, :, None], kalman[:, None]))
         if machine.config.inertial:
-            up = body_to_world(machine.leader)[2]
-            reach = apply(covariance.columns("attitude"), up)
-            cap = squared(machine.settings["filter.heading_cap"])
-            variance = larger(total(reach[:3] * up), cap)
+            reach, variance, cap = self._most_doubtful()
+            variance = larger(variance, cap)
             share = root(smaller(variance - cap, cap)) * squared(inverse_root(variance))
             self._split = reach * share
             covariance.set(covariance.matrix - outer(self._split, self._split))
+
+    def _most_doubtful(self) -> tuple[F32, F32, F32]:
+        """Heading or an axis of position: its covariance with each state, its own, and its cap."""
+        machine, axes = self._machine, body_to_world(self._machine.leader)
+
+        def doubt(name: str, axis: F32, key: str) -> tuple[F32, F32, F32]:
+            reach = apply(self._covariance.columns(name), axis)
+            return reach, total(reach[BLOCKS[name]] * axis), squared(machine.settings[key])
+
+        most = doubt("attitude", axes[2], "filter.heading_cap")
+        for axis in axes[: searched_axes(machine.config)]:
+            other = doubt("position", axis, "filter.position_cap")
+            most = other if other[1] * most[2] > most[1] * other[2] else most
+        return most
 
     def aim(self, name: str) -> None:
         machine, size, part = self._machine, self._spans[name], BLOCKS[name]
@@ -148,6 +169,15 @@ class Fusion:
             machine.stage(reach=self._whole, turn=2 - log2(size))
         else:
             machine.stage(reach=machine.reach(machine.formats.of(name), size))
+
+    def aim_offsets(self) -> None:
+        scale = 2.0 ** (INNOVATION_BITS - BOOST_BITS) / self._spans["offsets"]
+        gain = F32(np.zeros((3, 3)))
+        gain[:2] = self._kalman[BLOCKS["offsets"]] * scale
+        self._machine.stage(gain=gain, column=[0, 0, 0], reach=self._whole)
+
+    def move_offsets(self) -> None:
+        self._machine.offsets += self._machine.means(_PROBE, 1, 2) * self._spans["offsets"]
 
     def follow_correction(self) -> None:
         self._covariance.turn(self._machine.means(_PROBE, 1) * (self._spans["attitude"] / 2))

@@ -10,12 +10,13 @@ from rbpf.spec import formats as port
 from rbpf.spec import lane
 from rbpf.spec.config import Config
 from rbpf.spec.formats import Format
-from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.lane import OFFSET_OPS, Op, lane_formats
 from rbpf.spec.tables import INDEX_BITS, NORMAL
 
 from .. import noise
 from .attitude import integrate, operand, rotate
 from .integers import Integers, clamp, column, cut, narrow, nearest
+from .terrain import ground_height
 from .weights import Weigher
 
 Particles = dict[str, Integers]
@@ -27,15 +28,22 @@ _CORRECTED = {
     Op.CORRECT_ATTITUDE: "attitude",
     Op.CORRECT_GYRO_BIAS: "gyro_bias",
     Op.CORRECT_ACCEL_BIAS: "accel_bias",
+    Op.CORRECT_OFFSETS: "offsets",
 }
 _RELATIVE = {
     Op.OFFSET: ("position", port.POSITION),
+    Op.OFFSET_VELOCITY: ("velocity", port.VELOCITY),
+    Op.OFFSET_DIRECTION: ("nothing", port.POSITION),
+    Op.OFFSET_HEIGHT: ("position", port.POSITION),
+    Op.OFFSET_TERRAIN: ("position", port.POSITION),
+    Op.OFFSET_BIAS: ("gyro_bias", port.GYRO_BIAS),
     Op.DEVIATE_POSITION: ("position", port.POSITION),
     Op.DEVIATE_VELOCITY: ("velocity", port.VELOCITY),
     Op.PREDICT: ("accel_bias", port.FORCE),
 }
 _DEVIATING = (Op.DEVIATE_VELOCITY, Op.DEVIATE_POSITION)
-_GATING = (Op.WEIGH, Op.WEIGH_RANGE)
+_GATING = (Op.WEIGH, Op.WEIGH_SIGHTING, Op.WEIGH_RANGE)
+_INTO_BODY = (Op.OFFSET, Op.OFFSET_VELOCITY, Op.OFFSET_DIRECTION)
 _TURNING = (Op.PREDICT, Op.FAN, Op.SCATTER, Op.CORRECT_ATTITUDE)
 
 
@@ -75,17 +83,19 @@ class Lane:
         new = self._placed(order, particles)
         q = new["attitude"] = self._aligned(order, new["attitude"])
         x = self._scaled(order, new)
+        if op is Op.OFFSET_TERRAIN:
+            x[2] = clamp(x[2] - ground_height(self._config, x[:2]), formats.mantissa)
         t = x if op in _DEVIATING else self._gained(order, new, x, index)
 
         frame = None
-        if op in (Op.PREDICT, Op.CORRECT_VELOCITY, Op.CORRECT_POSITION, Op.OFFSET):
+        if op in (Op.PREDICT, Op.CORRECT_VELOCITY, Op.CORRECT_POSITION, *_INTO_BODY):
             frame = operand(formats, q)
-            if op is Op.OFFSET:
+            if op in _INTO_BODY:
                 frame[0] = ~frame[0]
         direct = op in _RELATIVE or op is Op.WEIGH_RANGE
         increment = rotate(formats, frame, x if direct else t, given["reach"])
         probe = clamp(increment, formats.mantissa)
-        if op in (Op.OFFSET, Op.ANGLE, *_GATING):
+        if op in (*OFFSET_OPS, Op.ANGLE, *_GATING):
             new["residual"] = probe
         new["attitude"] = integrate(formats, q, t if op in _TURNING else None, given["turn"])
 
@@ -93,7 +103,7 @@ class Lane:
         level, ranging = given["level"], "root" in new
         if op in _GATING:
             innovation, penalty, accepted = self._weigher.gate(op, t, new["innovation"], level)
-            if ranging or op is Op.WEIGH:
+            if ranging or op is not Op.WEIGH_RANGE:
                 new["innovation"] = innovation
         elif op is Op.OFFSET and ranging:
             new["innovation"] = self._weigher.residual(t, level, given["zoom"])
@@ -137,11 +147,14 @@ class Lane:
             x = narrow(
                 field - column(given["origin"]), lane.WINDOW_BITS + given["window"], mantissa
             )
+        elif op is Op.WEIGH_SIGHTING:
+            word = particles["residual"] << port.WORD_BITS - mantissa.width
+            x = narrow(word - column(given["origin"]), lane.WINDOW_BITS + given["window"], mantissa)
         elif (zoom := lane.WHOLE_WINDOW - given["window"]) == 0:
             x = particles["residual"]
         else:
             x = narrow(particles["residual"], mantissa.fraction - zoom, mantissa)
-        if op in (Op.PREDICT, Op.OFFSET):
+        if op in (Op.PREDICT, *OFFSET_OPS):
             factor = given["scale"]
         elif op in _CORRECTED:
             factor = particles["innovation"]
@@ -164,7 +177,7 @@ class Lane:
             inputs[[3, 0, 1, 2]] = operand(formats, particles["attitude"])
         elif op is Op.PREDICT and inertial:
             inputs[:3] = cut(particles["gyro_bias"], formats.of("gyro_bias").fraction - fine)
-        elif op in (Op.PREDICT, Op.SCATTER) and not inertial:
+        elif op is Op.SOW or (op in (Op.PREDICT, Op.SCATTER) and not inertial):
             inputs[:3] = draws(lane.SIGMA_BITS)
         elif op not in (Op.LAUNCH, Op.FAN, Op.WEIGH_RANGE):
             inputs[:3] = x
@@ -206,6 +219,8 @@ class Lane:
             grow("position", nearest(middle * -given["scale"], drop))
         elif op is Op.LAUNCH:
             grow("velocity", increment)
+        elif op is Op.SOW:
+            grow("position", increment)
         elif op is not Op.CORRECT_ATTITUDE and _CORRECTED.get(op) in particles:
             grow(_CORRECTED[op], increment)
         return saturated

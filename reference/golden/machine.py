@@ -10,9 +10,10 @@ from rbpf.spec.formats import Format
 from rbpf.spec.lane import MEANS, REACH_BITS, SHIFTS, lane_formats
 from rbpf.spec.packets import SUMMARY_FIELDS
 from rbpf.spec.phases import VERDICTS
+from rbpf.spec.sensors import HEIGHTS, measured_words, state_count
 from rbpf.spec.settings import SETTINGS
 
-from .binary32 import F32
+from .binary32 import F32, ONE, ZERO
 from .covariance import Covariance
 
 _KEYS = {setting.address: key for key, setting in SETTINGS.items()}
@@ -24,18 +25,37 @@ class Inputs:
 
     microseconds: int = 0
     reading: tuple[int, ...] = (0,) * 6
-    measured: tuple[int, ...] = (0,) * 4
+    measured: tuple[int, ...] = ()
     leader: list[int] = field(default_factory=lambda: [0] * 4)
     means: list[int] = field(default_factory=lambda: [0] * MEANS)
     total: int = 0
 
 
+@dataclass
+class Aim:
+    """What one measurement's routines pass on to each other."""
+
+    interval: F32 = ZERO
+    gate: F32 = ZERO
+    distrust: F32 = ONE
+    noise: F32 = ZERO
+    column: F32 = ZERO
+    """P Hᵀ."""
+    spread: F32 = ZERO
+    span: F32 = ZERO
+    zoom: float = 1.0
+    expected: F32 = ZERO
+    miss: F32 = ZERO
+    fix: F32 = ZERO
+
+
 class Machine:
     def __init__(self, config: Config) -> None:
         self.config, self.formats = config, lane_formats(config)
-        self.inputs = Inputs()
+        self.inputs = Inputs(measured=(0,) * measured_words(config))
+        self.aim = Aim()
         self.settings = {key: F32.of(value) for key, value in config.settings.items()}
-        self.covariance = Covariance(config.inertial)
+        self.covariance = Covariance(config.inertial, state_count(config))
         self.coefficients: dict[str, Any] = {
             name: [0] * count if count > 1 else 0
             for name, (_, count) in self.formats.coefficients.items()
@@ -43,16 +63,15 @@ class Machine:
         self.summary = dict.fromkeys(SUMMARY_FIELDS, 0)
         self.verdicts = dict.fromkeys(VERDICTS, False)
         self.gyro_bias = self.accel_bias = F32(np.zeros(3))
+        self.offsets = F32(np.zeros(len(HEIGHTS)))
+        self.has_datum: set[str] = set()
 
     def write(self, address: int, word: int) -> None:
-        if address in _KEYS:
+        if address in _KEYS and self.config.has_setting(_KEYS[address]):
             self.settings[_KEYS[address]] = F32.from_word(word)
 
     def vector_setting(self, key: str, axes: str = "xyz") -> F32:
         return F32.stack(self.settings[f"{key}.{axis}"] for axis in axes)
-
-    def measured(self, number: Format, count: int = 3) -> F32:
-        return F32.from_fixed(self.inputs.measured[:count], number)
 
     def means(self, number: Format, first: int, count: int = 3) -> F32:
         return F32.from_fixed(self.inputs.means[first : first + count], number)
@@ -72,6 +91,9 @@ class Machine:
     def report(self, names: str, values: F32) -> None:
         for name, value in zip(names.split(), values, strict=True):
             self.summary[name] = value.to_fixed(SUMMARY_FIELDS[name])
+
+    def report_flags(self, **flags: bool) -> None:
+        self.summary |= {name: int(flag) for name, flag in flags.items()}
 
     def report_full_count(self) -> None:
         self.report("ess", F32.of([self.config.particles]))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .binary32 import F32, inverse_root, larger, squared, total
+from .binary32 import F32, ZERO, inverse_root, larger, plus_products, squared, total
 
 EYE = F32(np.eye(3))
 THIS, NEXT, LAST = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
@@ -14,12 +14,25 @@ def unit(vector: F32) -> F32:
     return vector * inverse_root(total(squared(vector)))
 
 
+def length_squared(vector: F32) -> F32:
+    return total(squared(vector))
+
+
 def outer(a: F32, b: F32) -> F32:
     return a[:, None] * b
 
 
 def apply(matrix: F32, vector: F32) -> F32:
     return total((matrix * vector).T)
+
+
+def times(a: F32, b: F32) -> F32:
+    zeros = F32(np.zeros((len(a.value), b.value.shape[1])))
+    return plus_products(zeros, a.T[:, :, None], b[:, None])
+
+
+def crossing(v: F32) -> F32:
+    return cyclic(ZERO, -v[LAST], v[NEXT])
 
 
 def trace(matrix: F32) -> F32:

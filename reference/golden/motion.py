@@ -51,10 +51,23 @@ def prepare(machine: Machine) -> None:
     )
 
 
-def propagate(machine: Machine) -> None:
-    reading, covariance, dt = machine.inputs.reading, machine.covariance, seconds(machine)
-    rate = F32.from_fixed(reading[:3], formats.RATE) - machine.gyro_bias
+def felt(machine: Machine) -> tuple[F32, F32]:
+    """The gyro's reading, and the accelerometer's less its bias."""
+    reading = machine.inputs.reading
     force = F32.from_fixed(reading[3:], formats.FORCE) - machine.accel_bias
+    return F32.from_fixed(reading[:3], formats.RATE), force
+
+
+def is_clipped(machine: Machine) -> bool:
+    words, settings = machine.inputs.measured, machine.settings
+    rate = F32.of(max(map(abs, words[:3])) * formats.RATE.step)
+    force = F32.of(max(map(abs, words[3:6])) * formats.FORCE.step)
+    pairs = ((rate, settings["imu.gyro_range"]), (force, settings["imu.accel_range"]))
+    return any(squared(largest) > squared(limit) for largest, limit in pairs)
+
+
+def propagate(machine: Machine, gyro: F32, force: F32, dt: F32) -> None:
+    covariance, rate = machine.covariance, gyro - machine.gyro_bias
     covariance.shear(dt, force * dt)
     covariance.turn(rate * (dt * 0.5))
     noises = F32.stack(machine.settings[f"imu.{name}"] if name else ZERO for name in _NOISES)

@@ -1,46 +1,34 @@
 """The covariance unit: what it computes in each phase."""
 
-from rbpf.spec import tuning
-from rbpf.spec.config import SENSORS, Config
-from rbpf.spec.formats import ATTITUDE
+from rbpf.spec.config import Config
+from rbpf.spec.packets import SENSORS, family
 from rbpf.spec.phases import Phase
+from rbpf.spec.sensors import INTEGRATING, among, is_sighted, traits
 
-from . import motion
-from .binary32 import F32, ZERO, larger, smaller
+from . import fixes, heights, motion
 from .fusion import Fusion
 from .machine import Machine
+from .odometry import Odometry
+from .patience import Patience
+from .sighting import Sighting
 from .start import Start
 from .survey import Survey
 
-
-class Patience:
-    """How often each sensor has been refused of late, and how often giving way has not helped."""
-
-    def __init__(self, machine: Machine) -> None:
-        self._machine = machine
-        self._refusals = dict.fromkeys(SENSORS, ZERO)
-        self.silence = F32.of([0] * len(SENSORS))
-        self.strikes = ZERO
-
-    def judge(self, sensor: str) -> None:
-        share, place = self._refusals[sensor], SENSORS.index(sensor)
-        accepted = self._machine.means(ATTITUDE, 0)[0] > tuning.ACCEPTED_SHARE
-        give_way = not accepted and share > tuning.REFUSAL_LIMIT
-        step = smaller(self.silence[place] * (1 / tuning.REFUSAL_TIME), tuning.REFUSAL_STEP)
-        self._refusals[sensor] = ZERO if give_way else share + step * (float(not accepted) - share)
-        self.silence[place] = 0
-        placing = sensor != "attitude"
-        lost = placing and give_way and self.strikes > tuning.STRIKE_LIMIT
-        if placing and accepted:
-            self.strikes = larger(self.strikes - tuning.STRIKE_PARDON, 0)
-        self._machine.verdicts |= {"accepted": accepted, "give_way": give_way, "lost": lost}
+_OWN = {
+    phase: (verb, sensor)
+    for phase in Phase
+    for verb, _, sensor in [phase.name.lower().partition("_")]
+    if sensor in SENSORS and verb in ("note", "aim", "judge", "restart", "relocate")
+}
+_SIGHTS = {phase for phase in Phase if phase.name.startswith("SIGHT")}
 
 
 class Routines(Machine):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self._start, self._fusion, self._survey = Start(self), Fusion(self), Survey(self)
-        self._patience = Patience(self)
+        self._patience, self._odometry = Patience(self), Odometry(self)
+        self._integrates = bool(among(config, INTEGRATING))
 
     def run(self, phase: Phase) -> None:
         start, fusion, survey = self._start, self._fusion, self._survey
@@ -48,30 +36,28 @@ class Routines(Machine):
             case Phase.PREPARE:
                 motion.prepare(self)
             case Phase.PREDICT | Phase.BRIDGE:
-                motion.propagate(self)
-                dt = motion.seconds(self)
-                survey.grow_older(dt)
-                self._patience.silence += dt
+                self._propagate()
+            case _ if phase in _OWN:
+                self._run_own(*_OWN[phase])
             case Phase.ABANDON:
                 start.wait()
                 survey.forget()
             case Phase.LEVEL:
                 start.level()
-            case Phase.NOTE_POSITION:
-                start.note_position()
-            case Phase.NOTE_ATTITUDE:
-                start.note_attitude()
-            case Phase.NOTE_RANGE:
-                start.note_range()
             case Phase.BEGIN:
                 start.begin()
-                self._patience = Patience(self)
+                survey.forget(start.unsown)
+                self._patience, self._odometry = Patience(self), Odometry(self)
             case Phase.LAUNCH:
                 start.aim_fan()
             case Phase.AIM_SCATTER:
                 start.aim_scatter()
+            case Phase.AIM_SOW:
+                start.aim_sow(start.unsown, start.unsown)
+            case Phase.GAUGE_JUMP:
+                survey.gauge_jump()
             case Phase.SURVEY:
-                survey.begin()
+                survey.begin(self._patience)
             case Phase.SURVEY_ATTITUDE:
                 survey.aim("velocity")
             case Phase.SURVEY_VELOCITY:
@@ -81,34 +67,31 @@ class Routines(Machine):
                 survey.report("velocity")
             case Phase.SURVEY_END:
                 survey.report("position")
-            case Phase.AIM_POSITION:
-                fusion.aim_position()
-            case Phase.COMPARE_POSITION:
-                fusion.whiten("position")
-            case Phase.JUDGE_POSITION:
-                self._patience.judge("position")
-            case Phase.AIM_ATTITUDE:
-                fusion.aim_attitude()
-            case Phase.COMPARE_ATTITUDE:
-                fusion.whiten("attitude")
-            case Phase.JUDGE_ATTITUDE:
-                self._patience.judge("attitude")
-            case Phase.AIM_RANGE:
-                fusion.aim_range()
+            case Phase.COMPARE_POSITION | Phase.COMPARE_ATTITUDE:
+                fusion.whiten()
+            case _ if phase in _SIGHTS:
+                fusion.whiten()
+                self.stage(origin=self.aim.expected)
             case Phase.COMPARE_RANGE:
                 fusion.aim_spread()
             case Phase.SPREAD:
                 fusion.aim_range_gate()
-            case Phase.JUDGE_RANGE:
-                self._patience.judge("range")
-                fusion.learn_range()
+            case Phase.AIM_BIAS:
+                self._odometry.gyro_bias(Sighting(self))
+            case Phase.JUDGE_BIAS:
+                self._patience.judge_bias()
             case Phase.UPDATE:
                 fusion.update()
                 fusion.aim("velocity")
-            case Phase.CORRECT_VELOCITY:
+            case Phase.CORRECT_VELOCITY if self.config.chooses_height:
+                fusion.aim_offsets()
+            case Phase.CORRECT_VELOCITY | Phase.CORRECT_OFFSETS:
                 fusion.aim("position")
-            case Phase.CORRECT_POSITION if self.config.inertial:
-                fusion.aim("attitude")
+            case Phase.CORRECT_POSITION:
+                if self.config.chooses_height:
+                    fusion.move_offsets()
+                if self.config.inertial:
+                    fusion.aim("attitude")
             case Phase.CORRECT_ATTITUDE:
                 fusion.aim("gyro_bias")
             case Phase.CORRECT_GYRO_BIAS:
@@ -118,15 +101,52 @@ class Routines(Machine):
                 fusion.conclude()
             case Phase.RESAMPLE:
                 self.report_full_count()
-            case Phase.RESTART_POSITION:
-                self._patience.strikes += 1
-                start.restart_position()
-            case Phase.RESTART_ATTITUDE:
-                start.restart_attitude()
+                if self.config.position_search:
+                    start.aim_jitter(survey.spreads)
             case Phase.PIN:
                 self._patience.strikes += 1
                 start.pin()
-            case Phase.RELOCATE:
-                start.relocate()
             case Phase.RELOCATED:
                 start.relocated()
+
+    def _propagate(self) -> None:
+        gyro, force, dt = *motion.felt(self), motion.seconds(self)
+        if self._integrates:
+            self._odometry.integrate(gyro, force, dt, self._patience.silences)
+        motion.propagate(self, gyro, force, dt)
+        self._survey.grow_older(dt)
+        self._patience.wait(dt)
+        self.verdicts["clipped"] = motion.is_clipped(self)
+
+    def _run_own(self, verb: str, sensor: str) -> None:
+        start, fusion = self._start, self._fusion
+        match verb, family(sensor):
+            case "note", _:
+                start.note(sensor)
+            case "aim", _:
+                self._patience.hear(sensor)
+                self._aim(sensor)
+            case "judge", _:
+                self._patience.judge(sensor)
+                if traits(sensor).view is None:
+                    fusion.learn_range()
+            case "restart", "position":
+                self._patience.strikes += 1
+                start.restart_position(sensor)
+            case "restart", "attitude":
+                start.restart_attitude(sensor)
+            case "relocate", _:
+                start.relocate(sensor)
+
+    def _aim(self, sensor: str) -> None:
+        if is_sighted(self.config, sensor):
+            homes = (
+                home for home in (fixes, heights, self._odometry) if hasattr(home, family(sensor))
+            )
+            getattr(next(homes), family(sensor))(Sighting(self), sensor)
+        elif sensor == "position":
+            self._fusion.aim_position()
+        elif sensor == "attitude":
+            self._fusion.aim_attitude()
+        else:
+            self._fusion.aim_range(sensor)

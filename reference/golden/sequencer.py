@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from rbpf.spec.config import Config
-from rbpf.spec.packets import Kind, Sample
-from rbpf.spec.phases import Phase
+from rbpf.spec.packets import Kind, Sample, family
+from rbpf.spec.phases import Phase, needs_gauge, widens
+from rbpf.spec.sensors import FICKLE, PLACING, is_sighted, traits
 from rbpf.spec.tuning import FAN_TURNS
 
 from ..timeline import Timeline
@@ -12,11 +13,15 @@ from ..timeline import Timeline
 Phases = Iterator[Phase]
 
 
+def _own(verb: str, noun: str) -> Phase:
+    return Phase[f"{verb}_{noun}".upper()]
+
+
 class Sequencer:
     """Whoever runs a phase must bring `verdicts` up to date before asking for the next."""
 
     def __init__(self, config: Config, verdicts: Mapping[str, bool]) -> None:
-        self._inertial, self._verdicts = config.inertial, verdicts
+        self._config, self._inertial, self._verdicts = config, config.inertial, verdicts
         self.timeline = Timeline(config)
         self.status = self.timeline.status
         self.microseconds = 0
@@ -29,20 +34,21 @@ class Sequencer:
                 yield from self._abandon()
             yield from self._fly() if self.status.started else self._level()
             return
-        sensor = Kind(sample.kind).name
+        sensor = Kind(sample.kind).name.lower()
         if not self.status.started:
-            yield Phase[f"NOTE_{sensor}"]
-            if sensor == "ATTITUDE" and not self._verdicts["usable"]:
-                yield from self._ignore()
+            if family(sensor) in (*PLACING, "attitude"):
+                yield _own("note", sensor)
+                if family(sensor) == "attitude" and not self._verdicts["usable"]:
+                    yield from self._ignore()
             return
         for self.microseconds in self.timeline.steps():  # noqa: B020 - each phase reads it
             yield from (Phase.PREPARE, Phase.BRIDGE)
-        if sensor == "RANGE" and self._verdicts["relocating"]:
-            yield Phase.RELOCATE
+        if traits(sensor).view is None and self._verdicts["relocating"]:
+            yield _own("relocate", sensor)
             if not self._verdicts["relocating"]:
-                yield from (Phase.RELOCATED, Phase.PLACE_POSITION, Phase.SETTLE, *_SURVEY)
+                yield from (Phase.RELOCATED, Phase.PLACE_POSITION, *_SETTLING)
         else:
-            yield from self._fuse(sensor)
+            yield from self._measure(sensor)
 
     def _abandon(self) -> Phases:
         self.status.restarts += 1
@@ -60,14 +66,20 @@ class Sequencer:
             self.status.started = True
             yield from (Phase.BEGIN, Phase.LAUNCH)
             yield from [Phase.FAN] * (0 if self._verdicts["oriented"] else FAN_TURNS)
+            if self._config.position_search:
+                yield Phase.AIM_SOW
+                yield self._drawing(Phase.SOW)
             yield from self._scatter()
+
+    def _drawing(self, phase: Phase) -> Phase:
+        self.timeline.draw()
+        return phase
 
     def _scatter(self) -> Phases:
         if not self._inertial:
             yield Phase.AIM_SCATTER
-            self.timeline.draw()
-            yield Phase.SCATTER
-        yield from (Phase.SETTLE, *_SURVEY)
+            yield self._drawing(Phase.SCATTER)
+        yield from _SETTLING
 
     def _fly(self) -> Phases:
         while True:
@@ -80,41 +92,68 @@ class Sequencer:
         if self._verdicts["sigmas_due"]:
             yield from _SURVEY
 
-    def _fuse(self, sensor: str) -> Phases:
-        verdicts = self._verdicts
-        yield Phase[f"AIM_{sensor}"]
-        if sensor == "ATTITUDE" and not verdicts["usable"]:
+    def _measure(self, sensor: str) -> Phases:
+        verdicts, view = self._verdicts, traits(sensor).view
+        if needs_gauge(self._config, sensor):
+            yield Phase.GAUGE
+        yield _own("aim", sensor)
+        if view == "attitude" and not verdicts["usable"]:
             yield from self._ignore()
             return
-        yield Phase[f"COMPARE_{sensor}"]
-        if sensor == "RANGE":
-            yield Phase.SPREAD
-        self.timeline.draw()
-        yield Phase.WEIGH_RANGE if sensor == "RANGE" else Phase.WEIGH
-        yield Phase[f"JUDGE_{sensor}"]
-        if verdicts["accepted"]:
-            yield from (Phase.UPDATE, Phase.CORRECT_VELOCITY, Phase.CORRECT_POSITION)
-            yield from _INERTIAL_CORRECTIONS if self._inertial else [Phase.COUNT]
-            yield Phase.CONCLUDE
-            if verdicts["depleted"]:
-                self.timeline.turn_comb()
-                yield Phase.RESAMPLE
+        if sensor in FICKLE and not verdicts["usable"]:
             return
-        self.status.refused += 1
-        yield Phase.REFUSE
-        if verdicts["give_way"]:
+        if view is None:
+            yield from (Phase.COMPARE_RANGE, Phase.SPREAD)
+            yield self._drawing(Phase.WEIGH_RANGE)
+        elif is_sighted(self._config, sensor):
+            yield _own("sight", view)
+            yield self._drawing(Phase.WEIGH_SIGHTING)
+        else:
+            yield _own("compare", view)
+            yield self._drawing(Phase.WEIGH)
+        yield _own("judge", sensor)
+        yield from self._apply()
+        if not verdicts["accepted"] and verdicts["give_way"]:
             yield from self._abandon() if verdicts["lost"] else self._give_way(sensor)
+            return
+        if verdicts["turning"]:
+            yield from (Phase.AIM_BIAS, Phase.SIGHT_BIAS)
+            yield self._drawing(Phase.WEIGH_SIGHTING)
+            yield Phase.JUDGE_BIAS
+            yield from self._apply()
+        if verdicts["jumped"]:
+            yield from _SETTLING
+
+    def _apply(self) -> Phases:
+        if not self._verdicts["accepted"]:
+            self.status.refused += 1
+            yield Phase.REFUSE
+            return
+        yield from (Phase.UPDATE, Phase.CORRECT_VELOCITY)
+        yield from [Phase.CORRECT_OFFSETS] * self._config.chooses_height
+        yield Phase.CORRECT_POSITION
+        yield from _INERTIAL_CORRECTIONS if self._inertial else [Phase.COUNT]
+        yield Phase.CONCLUDE
+        if self._verdicts["depleted"]:
+            self.timeline.turn_comb()
+            yield Phase.RESAMPLE
+            if self._config.position_search:
+                yield self._drawing(Phase.JITTER)
 
     def _give_way(self, sensor: str) -> Phases:
+        if sensor == "terrain":
+            yield from self._abandon()
+            return
         self.status.restarts += 1
-        yield Phase[f"RESTART_{sensor}"]
-        if sensor == "RANGE":
-            yield Phase.PIN
-        elif sensor == "POSITION":
-            yield from (Phase.PLACE_POSITION, Phase.SETTLE, *_SURVEY)
-        else:
-            yield Phase.PLACE_ATTITUDE
+        if widens(sensor):
+            yield Phase.WIDEN
+        elif family(sensor) == "position":
+            yield from (_own("restart", sensor), Phase.PLACE_POSITION, *_SETTLING)
+        elif family(sensor) == "attitude":
+            yield from (_own("restart", sensor), Phase.PLACE_ATTITUDE)
             yield from self._scatter()
+        else:
+            yield from (Phase.RESTART_RANGE, Phase.PIN)
 
 
 _SURVEY = (
@@ -124,4 +163,5 @@ _SURVEY = (
     Phase.SURVEY_POSITION,
     Phase.SURVEY_END,
 )
+_SETTLING = (Phase.SETTLE, Phase.GAUGE_JUMP, *_SURVEY)
 _INERTIAL_CORRECTIONS = (Phase.CORRECT_ATTITUDE, Phase.CORRECT_GYRO_BIAS, Phase.CORRECT_ACCEL_BIAS)

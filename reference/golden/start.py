@@ -4,26 +4,23 @@ import math
 
 import numpy as np
 
-from rbpf.spec import formats, tuning
+from rbpf.spec import floating, formats, tuning
+from rbpf.spec.lane import SIGMA_BITS
+from rbpf.spec.packets import family
+from rbpf.spec.sensors import searched_axes
 
-from .binary32 import F32, ZERO, inverse_root, larger, smaller, squared, total
+from . import samples
+from .binary32 import F32, ZERO, inverse_root, larger, root, smaller, span, squared, total
 from .machine import Machine
 from .matrices import EYE, body_to_world, outer, unit
 from .motion import seconds
-
-
-def measured_attitude(machine: Machine) -> F32:
-    q = machine.measured(formats.ATTITUDE, 4)
-    length = total(squared(q))
-    machine.verdicts["usable"] = length > 0.5 and length < 1.5
-    return q * inverse_root(length)
 
 
 class Start:
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
         self._first = True
-        self._scatter = ZERO
+        self._scatter = self.unsown = ZERO
         self.wait()
 
     def wait(self) -> None:
@@ -33,31 +30,32 @@ class Start:
         self._place: F32 | None = None
         self._located, self._ranges = False, ZERO
         self._attitude, self._attitude_age = ZERO, F32.of(tuning.ATTITUDE_SHELF_LIFE)
-        machine.summary = dict.fromkeys(machine.summary, 0)
+        machine.summary = {k: x * k.startswith("reset") for k, x in machine.summary.items()}
         machine.report_full_count()
-        machine.verdicts["relocating"] = False
+        machine.verdicts |= {"relocating": False, "clipped": False}
 
-    def note_position(self) -> None:
-        self._place, self._located = self._machine.measured(formats.POSITION), True
-        self._place_sigma, self._place_age = self._machine.settings["position.sigma"], ZERO
+    def note(self, sensor: str) -> None:
+        machine = self._machine
+        if family(sensor) == "attitude":
+            q = samples.attitude(machine, sensor)
+            if machine.verdicts["usable"]:
+                self._attitude, self._attitude_age = q, ZERO
+        elif family(sensor) == "position":
+            self._place, self._located = samples.values(machine, sensor)[:3], True
+            self._place_sigma, self._place_age = samples.fix_sigma(machine, sensor), ZERO
+        else:
+            stride = tuning.RELOCATION_STRIDE if sensor == "tdoa" else None
+            self._located |= self._approach(sensor, 1.0, stride)
+            self._place_sigma, self._place_age = F32.of(tuning.LOCATED_SIGMA), ZERO
 
-    def note_attitude(self) -> None:
-        q = measured_attitude(self._machine)
-        if self._machine.verdicts["usable"]:
-            self._attitude, self._attitude_age = q, ZERO
-
-    def note_range(self) -> None:
-        self._located |= self._approach(1.0, None)
-        self._place_sigma, self._place_age = F32.of(tuning.LOCATED_SIGMA), ZERO
-
-    def _approach(self, share: float, stride: float | None) -> bool:
+    def _approach(self, sensor: str, share: float, stride: float | None) -> bool:
         """Returns whether enough ranges have been seen."""
         place = self._place or self._machine.vector_setting("start.position")
-        measured = self._machine.measured(formats.POSITION, 4)
-        offset = place - measured[:3]
+        centre, radius, _ = samples.sphere(self._machine, sensor, place)
+        offset = place - centre
         square = total(squared(offset))
         inverse = inverse_root(square)
-        move = (measured[3] - square * inverse) * share
+        move = (radius - square * inverse) * share
         if stride is not None:
             move = smaller(larger(move, -stride), stride)
         self._place = place + offset * (move * inverse)
@@ -86,7 +84,8 @@ class Start:
         machine.stage(scale=q[0], column=q[1:], origin=position)
         placed = self._located or machine.settings["start.knows_position"] > 0.5
         machine.verdicts["ready"] = placed and (told or self._waited > tuning.LEVELLING_TIME)
-        machine.verdicts["oriented"] = told or measured
+        local = machine.settings["start.local_frame"] > 0.5
+        machine.verdicts["oriented"] = told or measured or local
 
     def begin(self) -> None:
         machine = self._machine
@@ -98,6 +97,13 @@ class Start:
         place = squared(settings["start.position_sigma"])
         if self._located:
             place = squared(self._place_sigma) + squared(speed * self._place_age)
+        if machine.config.position_search:
+            held = smaller(place, squared(settings["filter.position_cap"]))
+            place, self.unsown = held, root(place - held)
+        if machine.config.chooses_height:
+            covariance.forget("offsets", ZERO)
+            machine.offsets[:] = 0
+            machine.has_datum.clear()
         covariance.forget("attitude", EYE * squared(tilt) + extra)
         covariance.forget("velocity", EYE * squared(speed))
         covariance.forget("position", EYE * place)
@@ -118,23 +124,35 @@ class Start:
     def aim_scatter(self) -> None:
         self._machine.stage(gain=EYE * (self._scatter * 4), turn=1)
 
-    def restart_attitude(self) -> None:
-        machine, q = self._machine, measured_attitude(self._machine)
+    def aim_sow(self, sigmas: F32, most: F32) -> None:
+        machine, size = self._machine, span(most * floating.SOW_SIGMAS, floating.SOW_SPANS)
+        searched = F32(np.diag(np.arange(3) < searched_axes(machine.config)).astype(float))
+        reach = machine.reach(machine.formats.of("position"), size)
+        machine.stage(gain=searched * (sigmas * (2**SIGMA_BITS / size)), reach=reach)
+
+    def aim_jitter(self, spreads: F32) -> None:
+        cap = self._machine.settings["filter.position_cap"]
+        self.aim_sow(F32.stack(smaller(spread, cap) for spread in spreads * tuning.JITTER), cap)
+
+    def restart_attitude(self, sensor: str) -> None:
+        machine, q = self._machine, samples.attitude(self._machine, sensor)
         machine.covariance.forget("attitude", EYE * tuning.RESTART_ATTITUDE_SIGMA**2)
         machine.stage(scale=q[0], column=q[1:])
         machine.report_full_count()
         self._scatter = F32.of(tuning.RESTART_ATTITUDE_SIGMA)
 
-    def restart_position(self) -> None:
-        machine = self._machine
-        self._move(machine.measured(formats.POSITION), squared(machine.settings["position.sigma"]))
+    def restart_position(self, sensor: str) -> None:
+        machine, fix = self._machine, samples.values(self._machine, sensor)[:3]
+        place = machine.aim.fix if machine.config.calibrates(sensor) else fix
+        self._move(place, squared(samples.fix_sigma(machine, sensor)))
 
     def pin(self) -> None:
         self._place, self._ranges = self._machine.means(formats.POSITION, 7), ZERO
         self._machine.verdicts["relocating"] = True
 
-    def relocate(self) -> None:
-        self._machine.verdicts["relocating"] = not self._approach(0.5, tuning.RELOCATION_STRIDE)
+    def relocate(self, sensor: str) -> None:
+        found = self._approach(sensor, 0.5, tuning.RELOCATION_STRIDE)
+        self._machine.verdicts["relocating"] = not found
 
     def relocated(self) -> None:
         assert self._place is not None

@@ -1,12 +1,14 @@
 """The sigmas: the shared covariance on the world's axes, plus the particles' spread."""
 
-from rbpf.spec import floating, formats
+from rbpf.spec import floating, formats, tuning
 from rbpf.spec.lane import MOMENT, WINDOW_BITS
+from rbpf.spec.packets import HEALTH_FIELDS
 
 from .binary32 import F32, ZERO, root, span, total
 from .fusion import ANGLE_SPAN, aim_angle
 from .machine import Machine, log2
-from .matrices import apply, body_to_world
+from .matrices import apply, body_to_world, length_squared
+from .patience import Patience
 
 _FIELDS = {
     "attitude": "sigma_rx sigma_ry sigma_rz",
@@ -22,21 +24,38 @@ _WINDOWS = {
 class Survey:
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
-        self._age = self._body = ZERO
+        self._age = self._body = self._attitude = self.spreads = ZERO
         self._origins: dict[str, F32] = {}
         self._spans = {"attitude": ANGLE_SPAN}
         self.forget()
 
-    def forget(self) -> None:
-        self._extents = dict.fromkeys(_FIELDS, ZERO)
+    def forget(self, position: F32 = ZERO) -> None:
+        self._extents = dict.fromkeys(_FIELDS, ZERO) | {"position": position}
 
     def grow_older(self, dt: F32) -> None:
         self._age += dt
         fresh = self._age < self._machine.settings["filter.sigma_period"]
         self._machine.verdicts["sigmas_due"] = not fresh
 
-    def begin(self) -> None:
+    def gauge_jump(self) -> None:
+        machine = self._machine
+        machine.verdicts["jumped"] = False
+        if not self._origins:
+            return
+        seconds = self._age * (formats.VELOCITY.step / formats.POSITION.step)
+        coasted = self._origins["position"] + self._origins["velocity"] * seconds
+        distance = root(length_squared(machine.means(formats.POSITION, 7) - coasted))
+        cosine = total(machine.means(formats.ATTITUDE, 0, 4) * self._attitude)
+        chord = 2 - F32(abs(cosine.value)) * 2
+        angle = root(chord) * (chord * (1 / 9) + 2)
+        machine.report("reset_distance reset_angle", F32.stack([distance, angle]))
+        machine.summary["resets"] = HEALTH_FIELDS["resets"].from_bits(machine.summary["resets"] + 1)
+
+    def begin(self, patience: Patience) -> None:
         machine, q = self._machine, self._machine.means(formats.ATTITUDE, 0, 4)
+        patience.unaided += self._age
+        machine.report_flags(dead_reckoning=patience.unaided > tuning.LONGEST_INTERVAL)
+        self._attitude = q
         self._age, self._body = ZERO, body_to_world(q)
         self._origins["velocity"] = machine.means(formats.POSITION, 4)
         self._origins["position"] = machine.means(formats.POSITION, 7)
@@ -54,3 +73,9 @@ class Survey:
         sigmas = F32.stack(map(root, shared + machine.means(MOMENT, 4) * self._spans[name] ** 2))
         machine.report(_FIELDS[name], sigmas)
         self._extents[name] = total(sigmas)
+        if name == "position":
+            self.spreads = sigmas
+        elif name == "attitude":
+            local = machine.settings["start.local_frame"] > 0.5
+            known = not local and sigmas[2] < tuning.KNOWN_HEADING_SIGMA
+            machine.report_flags(local_frame=local, heading_known=known)

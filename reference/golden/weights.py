@@ -35,7 +35,7 @@ class Weigher:
         drop = self._fraction - 2 * SIGMA_BITS + 1 + self._temper - COST.fraction
         penalty = clamp(cut(np.minimum(energy, level), drop), COST)
         whole = 1 << self._formats.factor.fraction + SIGMA_BITS - INNOVATION_BITS
-        return inside * (whole if op is Op.WEIGH else innovation), penalty, inside
+        return inside * (innovation if op is Op.WEIGH_RANGE else whole), penalty, inside
 
     def residual(self, t: Integers, level: int, zoom: int) -> Integers:
         energy, level = self._against(t, level)

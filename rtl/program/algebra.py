@@ -19,6 +19,9 @@ def vector(values: Iterable[Real | float]) -> Reals:
     return np.array([real(value) for value in values], dtype=object)
 
 
+ZEROS = vector([0, 0, 0])
+
+
 def diagonal(value: Real | float) -> Reals:
     return np.array([vector(value if r == c else 0 for c in range(3)) for r in range(3)])
 
@@ -61,6 +64,13 @@ def dot(a: Iterable[Real], b: Iterable[Real]) -> Real:
     return sum((x * y for x, y in zip(a, b, strict=True)), real(0))
 
 
+def matrix_product(a: Reals, b: Reals) -> Reals:
+    """Either may be a vector."""
+    if a.ndim == 2:
+        return np.array([matrix_product(row, b) if b.ndim == 2 else dot(row, b) for row in a])
+    return vector(dot(a, column) for column in b.T)
+
+
 def less(start: Real, a: Iterable[Real], b: Iterable[Real]) -> Real:
     """`start`, less each product in turn. It ends with the shorter of `a` and `b`."""
     return sum((-x * y for x, y in zip(a, b, strict=False)), start)
@@ -78,6 +88,17 @@ def crossing(v: Reals) -> Reals:
     """The matrix of v × ."""
     x, y, z = v
     return np.array([vector([0, -z, y]), vector([z, 0, -x]), vector([-y, x, 0])])
+
+
+def conjugate(q: Reals) -> Reals:
+    return vector([q[0], *-q[1:]])
+
+
+def product(a: Reals, b: Reals) -> Reals:
+    """Hamilton's."""
+    u, v = a[1:], b[1:]
+    parts = (a[0] * v[i] + u[i] * b[0] + u[j] * v[k] - u[k] * v[j] for i, j, k in CYCLE)
+    return vector([less(a[0] * b[0], u, v), *parts])
 
 
 def rotation(q: Reals) -> Reals:

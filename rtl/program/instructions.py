@@ -9,6 +9,7 @@ from rbpf.spec.formats import Format
 from rbpf.spec.lane import MEANS, lane_formats
 from rbpf.spec.packets import SUMMARY_FIELDS, lacking_fields
 from rbpf.spec.phases import VERDICTS
+from rbpf.spec.sensors import measured_words
 
 
 class Opcode(IntEnum):
@@ -37,15 +38,16 @@ def numbered(name: str, count: int) -> list[str]:
     return [f"{name}{n}" for n in range(count)] if count > 1 else [name]
 
 
-INPUTS = (
-    *numbered("reading", 6),
-    *numbered("bounds", 2),
-    *numbered("measured", 4),
-    *numbered("leader", 4),
-    *numbered("means", MEANS),
-    "total",
-    "microseconds",
-)
+def inputs(config: Config) -> list[str]:
+    return [
+        *numbered("reading", 6),
+        *numbered("bounds", 2),
+        *numbered("measured", measured_words(config)),
+        *numbered("leader", 4),
+        *numbered("means", MEANS),
+        "total",
+        "microseconds",
+    ]
 
 
 def summary_fields(config: Config) -> dict[str, Format]:

@@ -3,10 +3,12 @@
 from rbpf.spec import floating, formats
 from rbpf.spec.lane import SIGMA_BITS, STRIDE_BITS, WINDOW_BITS
 
+from . import odometry
 from .algebra import CYCLE, diagonal, inverse_root, root, span, square
 from .covariance import follow_turn, inflate, transform
 from .real import Real
 from .routine import BLOCKS, Routine
+from .samples import words
 
 _TICK = 2.0**-20  # s, the power of two next to a microsecond
 _NOISES = {
@@ -54,9 +56,11 @@ def prepare(r: Routine) -> None:
 
 def propagate(r: Routine) -> None:
     dt = seconds(r)
-    rate = r.load_vector("reading", formats.RATE) - r.recall("gyro_bias")
-    kick = (r.load_vector("reading", formats.FORCE, first=3) - r.recall("accel_bias")) * dt
-    angle, velocity, position, gyro_bias, accel_bias = (part.start for part in BLOCKS.values())
+    gyro = r.load_vector("reading", formats.RATE)
+    force = r.load_vector("reading", formats.FORCE, first=3) - r.recall("accel_bias")
+    odometry.integrate(r, gyro, force, dt)
+    rate, kick = gyro - r.recall("gyro_bias"), force * dt
+    angle, velocity, position, gyro_bias, accel_bias, _ = (part.start for part in BLOCKS.values())
     shear = {}
     for i, j, k in CYCLE:
         shear[angle + i] = [(gyro_bias + i, -dt)]
@@ -70,3 +74,11 @@ def propagate(r: Routine) -> None:
     for name in ("sigma_age", *(f"{sensor}_silence" for sensor in r.config.sensors)):
         r[name] = r[name] + dt
     r.store(sigmas_due=~(r["sigma_age"] < r.setting("filter.sigma_period")))
+    r.store(clipped=_clipped(r))
+
+
+def _clipped(r: Routine) -> Real:
+    """Only an IMU sample's last step leaves an estimate, so other samples' words do no harm."""
+    limits = [square(r.setting(f"imu.{name}_range")) for name in ("gyro", "accel")]
+    a, b, c, d, e, f = (square(x) > limits[n // 3] for n, x in enumerate(words(r, "imu")))
+    return (a | b | c) | (d | e | f)

@@ -2,11 +2,12 @@
 
 from rbpf.spec import formats, tuning
 
+from . import samples
 from .algebra import Reals, diagonal, square
 from .covariance import forget, inflate
 from .real import FALSE, TRUE, Real
 from .routine import Routine
-from .start import approach, measured_attitude
+from .start import approach
 
 
 def _move_to(r: Routine, place: Reals, variance: Real | float) -> None:
@@ -16,13 +17,14 @@ def _move_to(r: Routine, place: Reals, variance: Real | float) -> None:
     r.store(origin=place, relocating=FALSE)
 
 
-def restart_position(r: Routine) -> None:
+def restart_position(r: Routine, sensor: str) -> None:
     r["strikes"] += 1
-    _move_to(r, r.load_vector("measured", formats.POSITION), square(r.setting("position.sigma")))
+    fix = r.recall("fix") if r.config.calibrates(sensor) else samples.words(r, sensor)[:3]
+    _move_to(r, fix, square(samples.fix_sigma(r, sensor)))
 
 
-def restart_attitude(r: Routine) -> None:
-    q, _ = measured_attitude(r)
+def restart_attitude(r: Routine, sensor: str) -> None:
+    q, _ = samples.attitude(r, sensor)
     forget(r, "attitude", diagonal(tuning.RESTART_ATTITUDE_SIGMA**2))
     r["scatter"] = tuning.RESTART_ATTITUDE_SIGMA
     r.store(scale=q[0], column=q[1:], ess=r.config.particles)
@@ -36,8 +38,8 @@ def pin(r: Routine) -> None:
     r.store(relocating=TRUE)
 
 
-def relocate(r: Routine) -> None:
-    r.store(relocating=approach(r, 0.5, tuning.RELOCATION_STRIDE))
+def relocate(r: Routine, sensor: str) -> None:
+    r.store(relocating=approach(r, sensor, 0.5, tuning.RELOCATION_STRIDE))
 
 
 def relocated(r: Routine) -> None:

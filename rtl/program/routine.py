@@ -7,17 +7,17 @@ import numpy as np
 from rbpf.spec.config import Config
 from rbpf.spec.formats import Format
 from rbpf.spec.lane import REACH_BITS, lane_formats
+from rbpf.spec.sensors import state_count
 from rbpf.spec.settings import SETTINGS
 
 from .algebra import Reals, vector
-from .instructions import INPUTS, LOAD_FRACTION, Opcode, numbered, outputs
+from .instructions import LOAD_FRACTION, Opcode, inputs, numbered, outputs
 from .real import Node, Real, apply, constant, real
 
-STATES = 15
 BLOCKS = {
     name: slice(3 * n, 3 * n + 3)
     for n, name in enumerate(("attitude", "velocity", "position", "gyro_bias", "accel_bias"))
-}
+} | {"offsets": slice(15, None)}
 """The error state, in the body frame. The blocks that a model lacks read as zero."""
 MATRICES = ("covariance", "kalman", "split")
 """Variables whose names start so are spread over the units."""
@@ -31,8 +31,11 @@ class Routine:
         self.assigned: dict[str, Real] = {}
         self.stores: dict[str, Node] = {}
         self._found: dict[str, Real] = {}
-        self._outputs = list(outputs(config))
-        self._states = range(STATES) if config.inertial else range(3, 9)
+        self._inputs, self._outputs = inputs(config), list(outputs(config))
+        self.size = state_count(config)
+        self._states = [
+            n for n in range(self.size) if config.inertial or n in range(3, 9) or n > 14
+        ]
 
     # Variables
 
@@ -57,7 +60,7 @@ class Routine:
         return np.array(
             [
                 self.recall(f"{name}{r}_", count) if r in self._states else vector([0] * count)
-                for r in range(STATES)
+                for r in range(self.size)
             ]
         )
 
@@ -66,10 +69,23 @@ class Routine:
             for part, value in zip(numbered(f"{name}{r}_", len(matrix[r])), matrix[r], strict=True):
                 self[part] = value
 
+    def recall_lower(self, name: str) -> Reals:
+        """A symmetric 3 × 3 matrix, of which the lower triangle is stored."""
+        axes = range(3)
+        return np.array([[self[f"{name}{max(r, c)}_{min(r, c)}"] for c in axes] for r in axes])
+
+    def keep_lower(self, name: str, matrix: Reals) -> None:
+        for r, c in zip(*np.tril_indices(3), strict=True):
+            self[f"{name}{r}_{c}"] = matrix[r, c]
+
+    def distrust(self, sensor: str) -> Real:
+        """What a sensor's variances are multiplied by."""
+        return real(1)
+
     @property
     def covariance(self) -> Reals:
         """Only the upper triangle is stored."""
-        matrix = np.full((STATES, STATES), real(0), dtype=object)
+        matrix = np.full((self.size, self.size), real(0), dtype=object)
         for r, c in self._upper():
             matrix[r, c] = matrix[c, r] = self[f"covariance{r}_{c}"]
         return matrix
@@ -88,13 +104,17 @@ class Routine:
     # Inputs
 
     def setting(self, key: str) -> Real:
+        if not self.config.has_setting(key):
+            return real(SETTINGS[key].default)
         return apply(Opcode.SETTING, 0, 0, self.config.settings[key], port=SETTINGS[key].address)
 
     def settings(self, key: str, axes: str = "xyz") -> Reals:
         return vector(self.setting(f"{key}.{axis}") for axis in axes)
 
     def load(self, port: str, fraction: int = 0) -> Real:
-        return apply(Opcode.LOAD, 0, 0, 2.0 ** (LOAD_FRACTION - fraction), port=INPUTS.index(port))
+        return apply(
+            Opcode.LOAD, 0, 0, 2.0 ** (LOAD_FRACTION - fraction), port=self._inputs.index(port)
+        )
 
     def load_vector(self, name: str, number: Format, first: int = 0, count: int = 3) -> Reals:
         return vector(self.load(f"{name}{first + n}", number.fraction) for n in range(count))

@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from rbpf.spec import formats, tuning
+from rbpf.spec.sensors import HEIGHTS, INTEGRATING, among
 
+from . import patience, samples
 from .algebra import (
-    Reals,
+    ZEROS,
     choose,
     diagonal,
     dot,
     inverse_root,
     maximum,
     minimum,
+    root,
     rotation,
     square,
     unit,
@@ -25,11 +28,9 @@ from .prediction import seconds
 from .real import FALSE, TRUE, Real, select
 from .routine import Routine
 
-ZEROS = vector([0, 0, 0])
-
 
 def boot(r: Routine) -> None:
-    r["first_start"] = TRUE
+    r["first_start"], r["surveyed"], r["resets"], r["sigma_age"] = TRUE, FALSE, 0, 0
     wait(r)
 
 
@@ -42,39 +43,30 @@ def wait(r: Routine) -> None:
     r["velocity_extent"] = r["position_extent"] = 0
     r["guessed"] = r["located"] = FALSE
     r["attitude_age"] = tuning.ATTITUDE_SHELF_LIFE
-    r.store(**dict.fromkeys(summary_fields(r.config), 0))
-    r.store(ess=r.config.particles, relocating=FALSE)
+    r.store(**{name: 0 for name in summary_fields(r.config) if not name.startswith("reset")})
+    r.store(ess=r.config.particles, relocating=FALSE, clipped=FALSE)
 
 
-def note_position(r: Routine) -> None:
-    r.keep("place", r.load_vector("measured", formats.POSITION))
-    r["place_sigma"], r["place_age"] = r.setting("position.sigma"), 0
+def note_position(r: Routine, sensor: str) -> None:
+    r.keep("place", samples.words(r, sensor)[:3])
+    r["place_sigma"], r["place_age"] = samples.fix_sigma(r, sensor), 0
     r["guessed"] = r["located"] = TRUE
 
 
-def measured_attitude(r: Routine) -> tuple[Reals, Real]:
-    """The sample's quaternion at unit length, and whether it was near that."""
-    q = r.load_vector("measured", formats.ATTITUDE, count=4)
-    length = dot(q, q)
-    usable = (length > 0.5) & (length < 1.5)
-    r.store(usable=usable)
-    return q * inverse_root(length), usable
-
-
-def note_attitude(r: Routine) -> None:
-    q, usable = measured_attitude(r)
+def note_attitude(r: Routine, sensor: str) -> None:
+    q, usable = samples.attitude(r, sensor)
     r.keep("attitude", choose(usable, q, r.recall("attitude", 4)))
     r["attitude_age"] = select(usable, 0, r["attitude_age"])
 
 
-def approach(r: Routine, share: float, stride: float | None) -> Real:
+def approach(r: Routine, sensor: str, share: float, stride: float | None) -> Real:
     """Move the guessed position towards a range's sphere. Returns whether more are needed."""
-    measured = r.load_vector("measured", formats.POSITION, count=4)
     place = choose(r["guessed"], r.recall("place"), r.settings("start.position"))
-    offset = place - measured[:3]
+    centre, radius, _ = samples.sphere(r, sensor, place)
+    offset = place - centre
     squared = dot(offset, offset)
     inverse = inverse_root(squared)
-    move = (measured[3] - squared * inverse) * share
+    move = (radius - squared * inverse) * share
     if stride is not None:
         move = minimum(maximum(move, -stride), stride)
     r.keep("place", place + offset * (move * inverse))
@@ -82,8 +74,9 @@ def approach(r: Routine, share: float, stride: float | None) -> Real:
     return r["ranges"] < tuning.LOCATING_RANGES
 
 
-def note_range(r: Routine) -> None:
-    r["located"] = select(approach(r, 1, None), r["located"], TRUE)
+def note_range(r: Routine, sensor: str) -> None:
+    stride = None if sensor == "range" else tuning.RELOCATION_STRIDE
+    r["located"] = select(approach(r, sensor, 1, stride), r["located"], TRUE)
     r["place_sigma"], r["place_age"] = tuning.LOCATED_SIGMA, 0
 
 
@@ -103,7 +96,7 @@ def level(r: Routine) -> None:
     q = unit(choose(told, r.settings("start.attitude", "wxyz"), found))
     position = choose(r["located"], r.recall("place"), r.settings("start.position"))
     placed = r["located"] | (r.setting("start.knows_position") > 0.5)
-    r["oriented"] = told | measured
+    r["oriented"] = told | measured | (r.setting("start.local_frame") > 0.5)
     ready = placed & (told | (r["waited"] > tuning.LEVELLING_TIME))
     r.store(scale=q[0], column=q[1:], origin=position, ready=ready, oriented=r["oriented"])
 
@@ -115,6 +108,10 @@ def begin(r: Routine) -> None:
     about_up = np.outer(up * (square(heading) - square(tilt)), up)
     aged = square(r["place_sigma"]) + square(speed * r["place_age"])
     place = select(r["located"], aged, square(r.setting("start.position_sigma")))
+    if r.config.position_search:
+        held = minimum(place, square(r.setting("filter.position_cap")))
+        place, r["unsown"] = held, root(place - held)
+        r["position_extent"] = r["unsown"]
     forget(r, "attitude", diagonal(square(tilt)) + about_up)
     forget(r, "velocity", diagonal(square(speed)))
     forget(r, "position", diagonal(place))
@@ -124,9 +121,21 @@ def begin(r: Routine) -> None:
     velocity = choose(r["first_start"], r.settings("start.velocity"), ZEROS)
     limit = formats.VELOCITY.limit
     r.store(column=velocity * (1 / limit), reach=r.reach(r.formats.of("velocity")) / (2 * limit))
-    r["first_start"], r["strikes"], r["scatter"] = FALSE, 0, tilt
-    for sensor in r.config.sensors:
-        r[f"{sensor}_refusals"] = r[f"{sensor}_silence"] = 0
+    r["first_start"], r["scatter"] = FALSE, tilt
+    patience.begin(r)
+    _begin_sensors(r)
+
+
+def _begin_sensors(r: Routine) -> None:
+    for sensor in among(r.config, INTEGRATING):
+        r.keep(f"{sensor}_turn", ZEROS)
+    if "relative_pose" in r.config.sensors:
+        r.keep("lag", ZEROS)
+    if r.config.chooses_height:
+        forget(r, "offsets", diagonal(0)[:2, :2])
+        r.keep("offsets", [0] * len(HEIGHTS))
+        for sensor in among(r.config, HEIGHTS):
+            r[f"{sensor}_datum"] = FALSE
 
 
 def aim_fan(r: Routine) -> None:

@@ -13,25 +13,21 @@ from rbpf.rtl.timing import filter_cycle_counts, phase_cycles, routine_cycles
 from rbpf.spec import tuning
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME, WORD_BITS, Format
-from rbpf.spec.packets import SAMPLE_WORDS, Kind, Sample
-from rbpf.spec.phases import VERDICTS, Phase
+from rbpf.spec.packets import PREFIX, SAMPLE_WORDS, Kind, Sample
+from rbpf.spec.phases import VERDICTS, Phase, widens
+from rbpf.spec.sensors import TURNING
 
 from . import stimulus
 from .driver import Cycles, Driver
 from .story import Story, Write
 
-_JUDGED = ("accepted", "give_way", "lost")
 _DECIDES = {
+    **{phase: ("usable",) for phase in Phase if phase.name.startswith(("NOTE", "AIM"))},
+    **{phase: ("accepted", "give_way", "lost") for phase in Phase if "JUDGE" in phase.name},
+    **dict.fromkeys((Phase.PIN, Phase.RELOCATE_RANGE, Phase.RELOCATE_TDOA), ("relocating",)),
     Phase.LEVEL: ("ready", "oriented"),
-    Phase.NOTE_ATTITUDE: ("usable",),
-    Phase.AIM_ATTITUDE: ("usable",),
     Phase.PREDICT: ("sigmas_due",),
-    Phase.JUDGE_POSITION: _JUDGED,
-    Phase.JUDGE_ATTITUDE: _JUDGED,
-    Phase.JUDGE_RANGE: _JUDGED,
     Phase.CONCLUDE: ("depleted",),
-    Phase.PIN: ("relocating",),
-    Phase.RELOCATE: ("relocating",),
 }
 _INTERVALS = (0, 1, -1, 5_000, 5_000, tuning.MAX_STEP, tuning.MAX_STEP + 1, 3 * tuning.MAX_STEP)
 _JUMPS = (tuning.MAX_GAP, -tuning.MAX_GAP - 1, 1 << 31)
@@ -65,22 +61,36 @@ def covariance(block: object, config: Config, rng: random.Random) -> Cycles:
     yield from driver.wait(1)
 
 
+def _decide(config: Config, phase: Phase, rng: random.Random) -> Ports:
+    """Any verdicts that the phase's routine could give."""
+    decided = {name: rng.random() < 0.6 for name in _DECIDES.get(phase, ())}
+    verb, _, sensor = phase.name.lower().partition("_")
+    if phase is Phase.JUDGE_BIAS:
+        decided |= {"give_way": False, "turning": False}
+    elif verb == "judge":
+        decided["turning"] = decided["accepted"] and sensor in TURNING and config.inertial
+        decided["jumped"] = decided["accepted"] and widens(sensor) and rng.random() < 0.3
+    return decided
+
+
 def sequencer(block: object, config: Config, rng: random.Random) -> Cycles:
     """Random samples, and random verdicts, so that it takes every path."""
     model = SequencerCycles(config)
     driver = Driver(model, rng, ["sample"], ["phase"])
     driver.inputs |= {"done": 0, "verdicts": dict.fromkeys(VERDICTS, False)}
     time = rng.getrandbits(TIME.width)
+    kinds = [Kind[name.upper()] for name in ("imu", *config.sensors)]
+    kinds += [Kind.IMU] * (1 + len(kinds) // 4) + [len(Kind), PREFIX, PREFIX]
     for _ in range(200):
         time += rng.choice(_INTERVALS)
         jump = rng.choice(_JUMPS) if rng.random() < 0.05 else 0
         data = stimulus.numbers(rng, Format(WORD_BITS), SAMPLE_WORDS).tolist()
-        sample = Sample(rng.choice([Kind.IMU, *Kind, len(Kind)]), time + jump & TIME.most, data)
+        sample = Sample(rng.choice(kinds), time + jump & TIME.most, data)
         for cycle in driver.send(sample=sample._asdict()):
             yield cycle
             driver.inputs["done"] = model.running is not None and rng.random() < 0.7
-            if driver.inputs["done"] and model.running in _DECIDES:
-                decided = {name: rng.random() < 0.6 for name in _DECIDES[model.running]}
+            if driver.inputs["done"] and model.running:
+                decided = _decide(config, model.running, rng)
                 driver.inputs["verdicts"] = driver.inputs["verdicts"] | decided
 
 

@@ -13,7 +13,8 @@ from rbpf.reference.golden.weights import Normalizer
 from rbpf.rtl.pipeline import Pipelined
 from rbpf.spec.config import Config
 from rbpf.spec.formats import counter
-from rbpf.spec.lane import Op, lane_formats
+from rbpf.spec.lane import lane_formats
+from rbpf.spec.phases import ops_of
 from rbpf.spec.tables import COST, EPOCH_BITS, INDEX_BITS
 
 from . import stimulus
@@ -71,7 +72,8 @@ def noise_source(block: Pipelined, config: Config, rng: random.Random) -> Cycles
 
 def lane(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
     pipe, formats, model = _Pipe(block, rng), lane_formats(config), Lane(config)
-    for op in rng.sample(2 * list(Op), 2 * len(Op)):
+    ops = 2 * sorted(ops_of(config))
+    for op in rng.sample(ops, len(ops)):
         (coefficients,) = items(stimulus.fields(rng, formats.coefficients, 1))
         coefficients["level"] = abs(coefficients["level"] + 1) >> rng.randrange(1, 6)
         if rng.random() < 0.7:  # most wide windows and long reaches would hide small errors

@@ -1,18 +1,32 @@
 """A short hover in which everything that can happen to the filter does."""
 
+import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rbpf.spec import tuning
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME
-from rbpf.spec.packets import SAMPLE_FIELDS, SAMPLE_WORDS, Kind, Sample
-from rbpf.spec.settings import SETTINGS, Settings, binary32
+from rbpf.spec.packets import ALL_FIELDS, SAMPLE_WORDS, Kind, Sample, family, packets
+from rbpf.spec.sensors import INTEGRATING
+from rbpf.spec.settings import SETTINGS, binary32
 
 _PLACE = (3.0, -2.0, 1.0)
 _ANCHORS = ((0.0, 0.0, 0.0), (8.0, 0.0, 3.0), (0.0, -8.0, 3.0), (8.0, -8.0, 0.0))
 _UNKNOWN_KIND, _UNKNOWN_ADDRESS = 0xEE, 0xFF
+_RANGES = (Kind.RANGE, Kind.TDOA)
+SETTINGS_OF_STORY = {
+    "filter.patience": 0.05,
+    "filter.position_cap": 0.04,
+    "imu.accel_range": 9.81,
+    "magnetometer.declination_degrees": 170.0,
+    "magnetometer.hard_iron.x": 1.5,
+    "position2.lever_arm.y": 0.05,
+    "attitude2.mounting.x": 0.01,
+    "tdoa.lever_arm.z": 0.1,
+    "velocity2.sigmas.y": 0.5,
+}
 
 
 class Write(NamedTuple):
@@ -31,27 +45,45 @@ class Story:
         self._kinds = [Kind[name.upper()] for name in config.sensors]
         self._time = TIME.most - 60_000
 
-    def _sample(self, kind: Kind, values: tuple[float, ...], noise: float, after: int) -> Sample:
+    def _words(self, kind: Kind, values: Sequence[float], noise: float) -> list[int]:
+        steps = (number.step for number in ALL_FIELDS[kind].values())
+        return [round(self._rng.gauss(x, noise) / s) for x, s in zip(values, steps, strict=False)]
+
+    def _packets(self, kind: Kind, words: list[int], after: int) -> list[Sample]:
         self._time += after
-        steps = (number.step for number in SAMPLE_FIELDS[kind].values())
-        words = [round(self._rng.gauss(x, noise) / s) for x, s in zip(values, steps, strict=True)]
-        return Sample(kind, self._time & TIME.most, (*words, *[0] * (SAMPLE_WORDS - len(words))))
+        return packets(kind, self._time & TIME.most, words)
 
     def imu(self, after: int) -> Sample:
-        return self._sample(Kind.IMU, (0.01, -0.02, 0.03, 0.1, -0.1, 9.81), 0.02, after)
+        words = self._words(Kind.IMU, (0.01, -0.02, 0.03, 0.1, -0.1, 9.81), 0.02)
+        return self._packets(Kind.IMU, words, after)[0]
 
-    def measurement(self, kind: Kind, after: int = 0, wrong: float = 0.0) -> Sample:
-        """`wrong` is in tens of metres, or in half turns."""
+    def _reading(self, sensor: str, wrong: float) -> Sequence[float]:
         place = (_PLACE[0] + 10 * wrong, *_PLACE[1:])
-        if kind is Kind.POSITION:
-            return self._sample(kind, place, 0.01, after)
-        if kind is Kind.ATTITUDE:
-            return self._sample(
-                kind, (wrong - 1, 0, 0, wrong) if wrong <= 1 else (0,) * 4, 0.005, after
-            )
-        anchor = self._rng.choice(_ANCHORS)
-        distance = sum((a - b) ** 2 for a, b in zip(anchor, place, strict=True)) ** 0.5
-        return self._sample(kind, (*anchor, distance), 0.01, after)
+        a, b = self._rng.sample(_ANCHORS, 2)
+        to_a, to_b = math.dist(a, place), math.dist(b, place)
+        turned = (wrong - 1, 0, 0, wrong) if wrong <= 1 else (0,) * 4
+        readings: dict[str, Sequence[float]] = {
+            "position": (*place, 0.05, 0.1, 0.0, 0.3, -0.2, 0.1),
+            "attitude": (*turned, 0.05, 0.0, 0.02),
+            "range": (*a, to_a, 0.01, 0.1),
+            "tdoa": (*a, *b, to_b - to_a, 0.01),
+            "velocity": (10 * wrong, 0, 0, 0.3, 0.0, 0.2),
+            "body_velocity": (0, 10 * wrong, 0),
+            "flow": (10 * wrong, 0, 0.3),
+            "relative_pose": (wrong / 4, 0, 0, -1, 0, 0, 0),
+            "landed": (1,),
+            "barometer": (400 + 10 * wrong,),
+            "rangefinder": (1 + 10 * wrong, 0.05),
+            "terrain": (1 + 100 * wrong,),
+            "magnetometer": (0, 40 if wrong else -40, -20) if wrong < 6 else (0, 0, 0),
+            "bearing": (*a, *((x - y) / to_a for x, y in zip(a, place, strict=True))),
+        }
+        return readings[family(sensor)]
+
+    def measurement(self, kind: Kind, after: int = 0, wrong: float = 0.0) -> list[Sample]:
+        """`wrong` is in tens of metres, or in half turns."""
+        words = self._words(kind, self._reading(kind.name.lower(), wrong), 0.005)
+        return self._packets(kind, words, after)
 
     def _write(self, key: str, value: float) -> Write:
         return Write(SETTINGS[key].address, binary32(value))
@@ -67,39 +99,41 @@ class Story:
         if self._config.imu_buffer:  # short enough for the filter to see the whole opening
             for count, sensor in enumerate(self._config.sensors):
                 yield self._write(f"{sensor}.delay", 0 if count else 0.001)
+        yield from (self._write(key, value) for key, value in SETTINGS_OF_STORY.items())
         yield Sample(_UNKNOWN_KIND, 0, (0,) * SAMPLE_WORDS)
         yield self.imu(0)
-        yield from (self.measurement(kind) for kind in self._kinds if kind is not Kind.ATTITUDE)
+        for kind in self._kinds:
+            yield from self.measurement(kind) if "ATTITUDE" not in kind.name else ()
         yield from (self.imu(tuning.MAX_STEP) for _ in range(4))
         yield self._write("filter.sigma_period", 0.03)
         yield self.imu(125)
         yield self.imu(tuning.MAX_STEP + 9_000)
-        for kind, after in zip(self._kinds, (700, -300, 0), strict=False):
-            yield self.measurement(kind, after)
-        yield self.measurement(self._kinds[-1], wrong=1)
+        timed = [kind for kind in self._kinds if kind.name.lower() in INTEGRATING]
+        for kind, after in zip(timed + self._kinds, [700, -300, 0, 900] + [0] * 99, strict=False):
+            yield from self.measurement(kind, after)
+        yield from self.measurement(self._kinds[-1], wrong=1)
         yield self.imu(2_000)
 
     def whole(self) -> Events:
         """The opening, then each sensor wrong until the filter gives way, and gives up."""
         yield from self.opening()
-        yield from (Write(*pair) for pair in Settings().writes())
         for kind in self._kinds:
-            for wrong in (0, 2) if kind is Kind.ATTITUDE else (0,):
-                yield self.measurement(kind, 1_000, wrong)
-            for wrong in (1,) if kind is Kind.ATTITUDE else (3, -3, 6, -6):
-                for _ in range(4):
+            turns = "ATTITUDE" in kind.name
+            for wrong in (0, 2) if turns else (0,):
+                yield from self.measurement(kind, 1_000, wrong)
+            for wrong in (1,) if turns else (3, -3, 6, -6):
+                for _ in range(5):
                     yield self.imu(63_000)
-                    yield self.measurement(kind, wrong=wrong)
-                extra = tuning.LOCATING_RANGES if kind is Kind.RANGE else 0
-                yield from (self.measurement(kind, wrong=wrong) for _ in range(extra))
-            yield self.measurement(kind, tuning.MAX_GAP)
+                    yield from self.measurement(kind, wrong=wrong)
+                for _ in range(tuning.LOCATING_RANGES * (kind in _RANGES)):
+                    yield from self.measurement(kind, wrong=wrong)
+            yield from self.measurement(kind, tuning.MAX_GAP)
             yield self.imu(1_000)
             yield from self._start_again(kind)
 
     def _start_again(self, last: Kind) -> Events:
-        yield self._write("start.knows_position", self._kinds == [Kind.ATTITUDE])
         for kind in self._kinds:
-            count = tuning.LOCATING_RANGES if kind is Kind.RANGE else 1
-            yield from (self.measurement(kind) for _ in range(count))
-        yield self.measurement(last, wrong=2 * (last is Kind.ATTITUDE))
+            for _ in range(tuning.LOCATING_RANGES if kind in _RANGES else 1):
+                yield from self.measurement(kind)
+        yield from self.measurement(last, wrong=2 * ("ATTITUDE" in last.name))
         yield from (self.imu(tuning.MAX_STEP) for _ in range(5))

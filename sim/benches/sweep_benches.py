@@ -12,7 +12,7 @@ from rbpf.rtl.estimator import Estimator, dividing_cycles
 from rbpf.rtl.store import copy_latency
 from rbpf.spec.config import Config
 from rbpf.spec.lane import Tally, lane_formats
-from rbpf.spec.tables import COMB_BITS
+from rbpf.spec.tables import COMB_BITS, COST
 
 from . import stimulus
 from .driver import Cycles, Driver
@@ -67,7 +67,7 @@ def estimator(block: Estimator, config: Config, rng: random.Random) -> Cycles:
     formats, lanes = lane_formats(config), config.lanes
     model = EstimatorCycles(block.latency, config.fold, {t: dividing_cycles(t) for t in Tally})
     driver = Driver(model, rng, ["rows", "finish"], ["means"])
-    for sweep, tally in enumerate(rng.sample(4 * list(Tally), 4 * len(Tally))):
+    for sweep, tally in enumerate(rng.sample(3 * list(Tally), 3 * len(Tally))):
         count = config.particles if sweep < 2 else lanes * rng.randint(1, min(config.rows, 8))
         particles = stimulus.particles(rng, formats, count)
         weight = (
@@ -77,12 +77,14 @@ def estimator(block: Estimator, config: Config, rng: random.Random) -> Cycles:
         leads = weight == formats.weight.most
         probe = numbers(rng, formats.mantissa, 3, count)
         accepted = np.array(rng.choices((0, 1), k=count))
-        means = golden.means(formats, tally, particles, probe, accepted, weight)
+        penalty = numbers(rng, COST, count)
+        means = golden.means(formats, tally, particles, probe, accepted, penalty, weight)
         model.means = {"means": means, "total": int(weight.sum())}
 
         driver.inputs["tally"] = tally
         yield from driver.wait(1)
         slots = {"probe": probe, "accepted": accepted, "weight": weight, "leads": leads}
+        slots["penalty"] = penalty
         for n, row in enumerate(rows(items({"particle": items(particles), **slots}), lanes)):
             if n == leads.argmax() // lanes:
                 model.leader = operand(formats, particles["attitude"][:, leads.argmax()]).tolist()

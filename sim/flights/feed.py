@@ -3,10 +3,12 @@
 import heapq
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rbpf.spec.config import Config
+from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import TIME
 from rbpf.spec.packets import (
     ALL_FIELDS,
@@ -17,6 +19,7 @@ from rbpf.spec.packets import (
     family,
     packets,
 )
+from rbpf.spec.sensors import HOLDING, ORIENTING, PLACING
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
 from .delays import buffer_for, within_buffer
@@ -26,9 +29,6 @@ from .series import Integers, Series
 ORDER = tuple(dict.fromkeys([Kind.IMU, Kind.ATTITUDE, Kind.ATTITUDE2, *Kind]))
 """The order of samples that share a time."""
 
-_PLACING = {"position", "range", "tdoa"}  # the core waits for one of these before it starts
-_ORIENTING = _PLACING | {"attitude", "velocity", "magnetometer", "bearing", "terrain"}
-_HOLDING = {"velocity", "flow", "body_velocity", "relative_pose", "bearing", "terrain"}
 _SAMPLES_AT_ONCE = 4096
 
 
@@ -69,14 +69,20 @@ class Feed:
 def extended(config: Config, flight: Flight) -> Config:
     """`config`, with the sensors, the calibration and the buffer that the flight needs."""
     names = [kind.name.lower() for kind, s in flight.sensors.items() if len(s) and kind != Kind.IMU]
+    if "terrain" in names:
+        terrain = flight.terrain_map or config.terrain_map
+        if terrain is None:
+            source = flight.sensors[Kind.TERRAIN].source
+            raise RbpfError(f"{source}: needs a map of the ground, terrain_map.csv, beside it")
+        config = replace(config, terrain_map=terrain, position_search=True)
     config = replace(config, sensors=(*config.sensors, *names))
     settings = config.settings.updated(flight.settings)
     config = replace(config, imu_buffer=buffer_for(config, settings, flight.sensors))
-    changed = settings.changed()
-    calibrated = any(
-        key.split(".")[0] in config.sensors and not config.has_setting(key) for key in changed
-    ) or any(_uncalibrated_columns(config, *sensor) for sensor in flight.sensors.items())
-    return replace(config, calibrated=config.calibrated or calibrated)
+    needs = {config.option_for(key) for key in settings.changed()} - {"imu_buffer"}
+    if any(_uncalibrated_columns(config, *sensor) for sensor in flight.sensors.items()):
+        needs.add("calibrated")
+    options: dict[str, Any] = {option: True for option in needs if option}
+    return replace(config, **options)
 
 
 def _uncalibrated_columns(config: Config, kind: Kind, series: Series) -> list[str]:
@@ -116,13 +122,13 @@ def feed_for(flight: Flight, config: Config) -> Feed:
             notes.append(f"{key}: the flight's {settings[key]:g} replaces the config's {value:g}")
     settings = within_buffer(config, settings, sensors, notes)
     families = {family(kind.name.lower()) for kind in sensors}
-    if not families & _PLACING:
-        if not families & _HOLDING:
+    if families.isdisjoint(PLACING):
+        if families.isdisjoint(HOLDING):
             notes.append(
                 "no positions or ranges: position is dead reckoned from the start, and drifts"
             )
         settings = settings.updated({"start": {"knows_position": 1}})
-    if not families & _ORIENTING and not settings["start.knows_attitude"]:
+    if families.isdisjoint(ORIENTING) and not settings["start.knows_attitude"]:
         notes.append("no sensor sees heading, so the frame is local: its axes are the start's")
         settings = settings.updated({"start": {"local_frame": 1}})
     if "position" not in families and not settings["filter.height"]:

@@ -9,6 +9,7 @@ import numpy as np
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import SECOND, TIME, Format
 from rbpf.spec.packets import ALL_FIELDS, Kind
+from rbpf.spec.terrain import TerrainMap
 
 from .series import NANOSECONDS, Series, short_seconds
 
@@ -39,6 +40,7 @@ class Flight:
     """The estimate of the filter that flew, with the columns of truth."""
     report: tuple[str, ...] = ()
     """Lines that say what was found in the log, what is used and what is ignored."""
+    terrain_map: TerrainMap | None = None
 
     def __post_init__(self) -> None:
         for kind, series in self.sensors.items():

@@ -12,6 +12,7 @@ from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import replacing
 from rbpf.spec.packets import ALL_FIELDS, OPTIONAL_FIELDS, POSE_FIELDS, Kind
 from rbpf.spec.settings import Settings
+from rbpf.spec.terrain import read_terrain_map, terrain_map_text
 from rbpf.spec.toml_file import naming, read_toml
 
 from .csv_file import read_series, write_series
@@ -21,8 +22,9 @@ from .series import Series
 VERSION = 1
 SETTINGS_FILE = "flight.toml"
 TRUTH_FILE, ONBOARD_FILE = "truth.csv", "onboard.csv"
+MAP_FILE = "terrain_map.csv"
 SENSOR_FILES = {kind: f"{kind.name.lower()}.csv" for kind in Kind}
-FILES = (SETTINGS_FILE, *SENSOR_FILES.values(), TRUTH_FILE, ONBOARD_FILE)
+FILES = (SETTINGS_FILE, *SENSOR_FILES.values(), TRUTH_FILE, ONBOARD_FILE, MAP_FILE)
 
 
 def read_flight(folder: Path) -> Flight:
@@ -40,7 +42,8 @@ def read_flight(folder: Path) -> Flight:
         read_path(paths[name], notes) if name in paths else None
         for name in (TRUTH_FILE, ONBOARD_FILE)
     )
-    return Flight(sensors, settings, truth, tuple(notes), onboard)
+    terrain = read_terrain_map(paths[MAP_FILE]) if MAP_FILE in paths else None
+    return Flight(sensors, settings, truth, tuple(notes), onboard, terrain_map=terrain)
 
 
 def read_path(path: Path, notes: list[str]) -> Series:
@@ -56,12 +59,15 @@ def write_flight(flight: Flight, folder: Path) -> None:
     for name, series in ((TRUTH_FILE, flight.truth), (ONBOARD_FILE, flight.onboard)):
         if series is not None:
             tables[name] = series
+    texts = {SETTINGS_FILE: tomli_w.dumps({"version": VERSION, **flight.settings})}
+    if flight.terrain_map:
+        texts[MAP_FILE] = terrain_map_text(flight.terrain_map)
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if path.name.lower() in FILES and path.name not in (SETTINGS_FILE, *tables):
+        if path.name.lower() in FILES and path.name not in (*texts, *tables):
             raise RbpfError(f"{path}: belongs to another flight; remove it, or use another folder")
     with ExitStack() as drafts:
-        settings = tomli_w.dumps({"version": VERSION, **flight.settings})
-        drafts.enter_context(replacing(folder / SETTINGS_FILE)).write_bytes(settings.encode())
+        for name, text in texts.items():
+            drafts.enter_context(replacing(folder / name)).write_bytes(text.encode())
         for name, series in tables.items():
             write_series(drafts.enter_context(replacing(folder / name)), series)
 

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from rbpf.spec.errors import RbpfError, suggest
 
+from .hills import Terrain
 from .sensors import (
     Attitude,
     Barometer,
+    BodyVelocity,
     Flow,
     Imu,
     Magnetometer,
@@ -15,7 +17,7 @@ from .sensors import (
     Rangefinder,
     Velocity,
 )
-from .simulator import Scenario
+from .simulator import Guess, Scenario
 from .trajectory import Leg, Route
 
 ROOM = Route(
@@ -41,6 +43,18 @@ FIELD = Route(
     floor=2.0,
     position_sigma=1.5,
     velocity_sigma=1.0,
+    turn_sigma=0.8,
+)
+VALLEY = Route(
+    legs=(
+        Leg(30.0, (300.0, -200.0, 120.0)),
+        Leg(30.0, (300.0, 300.0, 130.0)),
+        Leg(30.0, (-200.0, 300.0, 120.0)),
+        Leg(30.0, (-200.0, -200.0, 110.0)),
+    ),
+    floor=80.0,
+    position_sigma=30.0,
+    velocity_sigma=3.0,
     turn_sigma=0.8,
 )
 ANCHORS = ((-4, -4, 0), (4, 4, 3.5), (4, -4, 0), (-4, 4, 3.5), (4, 4, 0), (-4, -4, 3.5))
@@ -91,6 +105,27 @@ SCENARIOS = {
         route=replace(ROOM, floor=0.5),
         sensors=(MEMS_IMU, Flow(rate=50, sigma=0.05), Rangefinder(rate=25, sigma=0.01)),
         seconds=30,
+    ),
+    "terrain": Scenario(
+        route=VALLEY,
+        sensors=(
+            replace(MEMS_IMU, rate=50),
+            Magnetometer(rate=2, sigma=1.0),
+            BodyVelocity(rate=4, sigma=0.2),
+            Terrain(rate=4, sigma=1.0),
+        ),
+        seconds=60,
+        guess=Guess(within=(1000.0, 1000.0, 10.0), position_cap=15.0),
+    ),
+    # Three anchors on one wall cannot tell which side of it the vehicle is on.
+    "mirror": Scenario(
+        route=replace(ROOM, hover=4.0),
+        sensors=(
+            MEMS_IMU,
+            Range(rate=30, sigma=0.05, anchors=((-4, -4, 0), (4, -4, 0), (0, -4, 3.5))),
+        ),
+        seconds=30,
+        guess=Guess(within=(4.0, 4.0, 1.0), position_cap=0.5),
     ),
     "thesis-hhh": Scenario(
         route=_THESIS_ROUTE,

@@ -265,7 +265,8 @@ class Flow(Aid):
 
     def measure(self, trajectory: Trajectory, times: Floats, noise: Noise) -> Floats:
         vx, vy, _ = trajectory.in_body(times, trajectory.velocity(times))
-        wx, wy, _ = trajectory.body_rate(times, 1 / self.rate)
+        since_last = np.maximum(times - 0.5 / self.rate, 0)  # a sensor sums the turn of a frame
+        wx, wy, _ = trajectory.body_rate(since_last, 1 / self.rate)
         distance = _to_ground(trajectory, times)
         return np.array([vx / distance - wy, vy / distance + wx]) + noise.white(self.sigma, 2)
 

@@ -6,15 +6,34 @@ from typing import Any
 import numpy as np
 
 from rbpf.sim.flights.flight import TICK, TRUTH_COLUMNS, Flight
-from rbpf.sim.flights.series import NANOSECONDS, Integers, Series
+from rbpf.sim.flights.series import NANOSECONDS, Floats, Integers, Series
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import SECOND
 from rbpf.spec.packets import ALL_FIELDS, Kind
 
+from .hills import Terrain
 from .sensors import Sensor
 from .trajectory import Route, Trajectory, plan
 
 SHORTEST, LONGEST = 0.1, 4 * 3600.0  # s
+_GUESS_SIGMA = 0.55  # of the longest half-axis
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guess:
+    """The flight's settings give a wrong start, for the particles to search from."""
+
+    within: tuple[float, float, float]  # m, the half-axes of the ellipsoid that it is drawn from
+    position_cap: float
+
+    def settings(self, start: Floats, random: np.random.Generator) -> dict[str, Any]:
+        while np.linalg.norm(offset := random.uniform(-1, 1, 3)) > 1:
+            pass
+        guess = (start + offset * self.within).tolist()
+        return {
+            "start": {"position": guess, "position_sigma": _GUESS_SIGMA * max(self.within)},
+            "filter": {"position_cap": self.position_cap},
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +44,7 @@ class Scenario:
     sensors: tuple[Sensor, ...]
     seconds: float
     told_start: bool = False
+    guess: Guess | None = None
 
 
 def fly(scenario: Scenario, seed: int) -> Flight:
@@ -54,8 +74,13 @@ def fly(scenario: Scenario, seed: int) -> Flight:
     if scenario.told_start:
         settings["start"] = {name: values[:, 0].tolist() for name, values in state.items()}
         settings["start"] |= {f"{name}_sigma": 0.0 for name in state}
+    if scenario.guess:
+        settings |= scenario.guess.settings(
+            state["position"][:, 0], np.random.default_rng([seed, 2])
+        )
+    maps = [sensor.hills.map() for sensor in scenario.sensors if isinstance(sensor, Terrain)]
     truth = Series("truth", times, TRUTH_COLUMNS, np.vstack(list(state.values())).T)
-    return Flight(sensors, settings, truth)
+    return Flight(sensors, settings, truth, terrain_map=maps[0] if maps else None)
 
 
 def _recording(sensor: Sensor, trajectory: Trajectory, seconds: float, seed: int) -> Series:

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from configs import EVERYTHING
 
 from rbpf.rtl.verilog import emit
 from rbpf.sim.benches import run
@@ -29,6 +30,7 @@ CONFIGS = {
         widths=WIDEST,
         seed=7,
     ),
+    "everything": EVERYTHING,
 }
 NAMED = ("QuaternionIntegrator", "KalmanLane", "WeightNormalizer", "SystematicResampler")
 CASES = [
@@ -36,6 +38,7 @@ CASES = [
     *(("classic", block) for block in ("KalmanLane", "Sequencer", "Core")),
     *(("narrow", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
     *(("wide", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
+    *(("everything", block) for block in ("KalmanLane", "Sequencer", "CovarianceUnit")),
 ]
 
 

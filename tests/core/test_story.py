@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from configs import EVERYTHING, THESIS_OUTDOORS
 
 from rbpf.reference.golden.filter import GoldenFilter
-from rbpf.sim.benches.story import Story, Write
+from rbpf.sim.benches.story import SETTINGS_OF_STORY, Story, Write
 from rbpf.sim.engines.engine import in_si
 from rbpf.sim.engines.rtl import RtlEngine
 from rbpf.spec.config import Config
@@ -16,16 +17,23 @@ from rbpf.spec.phases import Phase, phases_of
 from rbpf.spec.settings import Settings
 
 os.environ.setdefault("RBPF_CACHE", str(Path(__file__).resolve().parents[2] / "build" / "cache"))
-PLACED = Settings({"start.knows_position": 1, "start.position_sigma": 3})
+PLACED = {"start.knows_position": 1, "start.position_sigma": 3, "start.position.x": 3}
+CLASSIC = Config(
+    model="classic",
+    particles=48,
+    lanes=2,
+    fold=5,
+    covariance_units=2,
+    sensors=(*THESIS_OUTDOORS, "attitude", "range"),
+)
 
 
 @pytest.mark.parametrize(
-    "config",
-    [Config(), Config(model="classic", particles=48, lanes=2, fold=5, covariance_units=2)],
-    ids=["inertial", "classic"],
+    "config", [EVERYTHING, CLASSIC, Config()], ids=["everything", "classic", "default"]
 )
 def test_every_phase_gives_the_golden_models_bits(config):
-    config = replace(config, settings=PLACED)
+    settings = {key: value for key, value in SETTINGS_OF_STORY.items() if config.has_setting(key)}
+    config = replace(config, settings=Settings(PLACED | settings))
     events = Story(config, random.Random(1)).whole()
     samples = [event for event in events if not isinstance(event, Write)]
     golden = GoldenFilter(config)

@@ -1,0 +1,91 @@
+"""What each family of sensors observes, and how the core treats it."""
+
+from typing import NamedTuple
+
+from .config import BASIC_SENSORS, Config
+from .packets import PREFIX_WORDS, SAMPLE_WORDS, family
+
+
+class Traits(NamedTuple):
+    view: str | None
+    """What the lanes compare with a sample. Ranges have none: each particle has its own gain."""
+    axes: int
+    """Its degrees of freedom."""
+    rivals: tuple[str, ...] = ()
+    """While one of these agrees with the filter, the filter does not give way to this sensor."""
+
+
+PLACING = ("position", "range", "tdoa")
+"""The filter can start from these, and restart its position."""
+MOVING = ("velocity", "flow", "body_velocity", "relative_pose")
+HOLDING = (*PLACING, *MOVING, "bearing", "terrain", "landed")
+"""These keep horizontal position or velocity from drifting freely."""
+ORIENTING = (*PLACING, "attitude", "velocity", "magnetometer", "bearing", "terrain")
+"""These see heading, at once or after some motion."""
+TURNING = ("relative_pose", "landed")
+"""These also say how far the body turned since their last sample, which shows the gyro's bias."""
+INTEGRATING = (*TURNING, "flow")
+"""These need the gyro's readings summed since their last sample."""
+
+FICKLE = (*INTEGRATING, "rangefinder")
+"""A sample of these is skipped after a pause, at a steep tilt, or when it has nothing to say."""
+HEIGHTS = ("barometer", "rangefinder")
+"""A core with either has a state for the offset of each, after the other fifteen."""
+
+_TRAITS = {
+    "position": Traits("position", 3, PLACING),
+    "attitude": Traits("attitude", 3, ("attitude",)),
+    "range": Traits(None, 1, PLACING),
+    "tdoa": Traits(None, 1, PLACING),
+    **dict.fromkeys([*MOVING, "landed"], Traits("velocity", 3, (*PLACING, *MOVING))),
+    "flow": Traits("velocity", 2, (*PLACING, *MOVING)),
+    "barometer": Traits("height", 1),
+    "rangefinder": Traits("height", 1),
+    "magnetometer": Traits("direction", 1, (*PLACING, "attitude", "velocity")),
+    "bearing": Traits("position", 2, PLACING),
+    "terrain": Traits("terrain", 1, PLACING),
+}
+
+
+def traits(sensor: str) -> Traits:
+    return _TRAITS[family(sensor)]
+
+
+def among(config: Config, families: tuple[str, ...]) -> list[str]:
+    return [sensor for sensor in config.sensors if family(sensor) in families]
+
+
+def rivals(config: Config, sensor: str) -> list[str]:
+    return [other for other in among(config, traits(sensor).rivals) if other != sensor]
+
+
+def is_sighted(config: Config, sensor: str) -> bool:
+    """A sighting is the general form of a measurement with one Jacobian for all particles.
+
+    Positions and attitudes that are not `calibrated` take a shorter way.
+    """
+    return traits(sensor).view is not None and config.calibrates(sensor)
+
+
+def views(config: Config) -> set[str]:
+    found = {str(traits(sensor).view) for sensor in config.sensors if is_sighted(config, sensor)}
+    return found | ({"bias"} if config.inertial and among(config, TURNING) else set())
+
+
+def has_ranges(config: Config) -> bool:
+    return bool(among(config, ("range", "tdoa")))
+
+
+def state_count(config: Config) -> int:
+    return 15 + len(HEIGHTS) * config.chooses_height
+
+
+def searched_axes(config: Config) -> int:
+    """The world's axes along which particles search. Over terrain, height is linear."""
+    return (2 if "terrain" in config.sensors else 3) * config.position_search
+
+
+def measured_words(config: Config) -> int:
+    """How many of a sample's words the core reads."""
+    plain = not config.calibrated and set(config.sensors) <= set(BASIC_SENSORS)
+    return SAMPLE_WORDS + (0 if plain else PREFIX_WORDS)

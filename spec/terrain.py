@@ -1,0 +1,134 @@
+"""A map of the ground's height, and the table that the lanes hold it in."""
+
+import math
+import re
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+from .errors import RbpfError
+from .formats import POSITION
+from .toml_file import FENCE, encoding_of, naming, plain
+
+MOST_POSTS = 127
+"""Along each side."""
+FRACTION = 15
+"""Of a height in the table, which counts the table's half-width."""
+_LARGEST_FILE = 1 << 22  # bytes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TerrainMap:
+    """`heights[j][i]` is the ground's z at (`x` + i · `spacing`, `y` + j · `spacing`), in m."""
+
+    x: float
+    y: float
+    spacing: float
+    heights: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "heights", tuple(tuple(map(float, row)) for row in self.heights))
+        sides = {len(self.heights), *map(len, self.heights)}
+        if len({len(row) for row in self.heights}) != 1 or not sides <= {*range(2, MOST_POSTS + 1)}:
+            raise RbpfError(f"terrain_map: needs a full grid, of 2 to {MOST_POSTS} points a side")
+        corners = (self.x, self.y, self.x + 2 * self.half_width, self.y + 2 * self.half_width)
+        if not all(abs(x) < POSITION.limit for row in (corners, *self.heights) for x in row):
+            raise RbpfError(f"terrain_map: reaches beyond ±{POSITION.limit:g} m of the origin")
+        if not self.half_width >= max(1, 2 * (max(map(max, self.heights)) - self.base)):
+            raise RbpfError("terrain_map: must be 2 m wide, and four times as wide as it is high")
+
+    def __hash__(self) -> int:
+        return hash((self.x, self.y, self.spacing, self.heights[0]))  # configs are hashed often
+
+    def __repr__(self) -> str:
+        check = zlib.crc32(repr((self.x, self.y, self.spacing, self.heights)).encode())
+        return f"{len(self.heights[0])} × {len(self.heights)} points, checksum {check:08x}"
+
+    @property
+    def bits(self) -> int:
+        """The table is 2 to this power a side, from the map's first point."""
+        return max(len(self.heights), len(self.heights[0])).bit_length()
+
+    @property
+    def half_width(self) -> float:
+        return self.spacing * 2 ** (self.bits - 1)
+
+    @property
+    def window(self) -> float:
+        """The least power of two that holds `half_width`."""
+        return 2.0 ** math.ceil(math.log2(self.half_width))
+
+    @cached_property
+    def base(self) -> float:
+        return min(map(min, self.heights))
+
+    @cached_property
+    def slope(self) -> float:
+        """RMS, along one axis."""
+        lines = (*self.heights, *zip(*self.heights, strict=True))
+        rises = [(b - a) ** 2 for line in lines for a, b in pairwise(line)]
+        return math.sqrt(sum(rises) / len(rises)) / self.spacing
+
+    @cached_property
+    def table(self) -> tuple[tuple[int, ...], ...]:
+        """Heights above `base`. Beyond the map, its edge repeats."""
+        unit, side = self.half_width * 2.0**-FRACTION, range(1 << self.bits)
+        rows = (self.heights[min(j, len(self.heights) - 1)] for j in side)
+        return tuple(
+            tuple(round((row[min(i, len(row) - 1)] - self.base) / unit) for i in side)
+            for row in rows
+        )
+
+
+def read_terrain_map(path: Path) -> TerrainMap:
+    """From rows of x, y and z that fill a square grid, in any order, as GDAL's XYZ files do."""
+    with naming(path):
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_FILE + 1)
+        if len(raw) > _LARGEST_FILE:
+            raise RbpfError(f"is too large; a map has at most {MOST_POSTS} points a side")
+        points = _points(plain(raw.decode(encoding_of(raw), errors="replace")))
+        xs, ys = (sorted({point[axis] for point in points}) for axis in (0, 1))
+        if min(len(xs), len(ys)) < 2 or len(points) != len(xs) * len(ys):
+            raise RbpfError(f"has {len(points)} rows of x,y,z, which do not fill a grid")
+        spacing = (xs[-1] - xs[0]) / (len(xs) - 1)
+        if any(abs(b - a - spacing) > spacing / 100 for v in (xs, ys) for a, b in pairwise(v)):
+            raise RbpfError("its points are not evenly spaced, alike along x and y")
+        heights = tuple(tuple(points[x, y] for x in xs) for y in ys)
+        return TerrainMap(x=xs[0], y=ys[0], spacing=spacing, heights=heights)
+
+
+def terrain_map_text(terrain: TerrainMap) -> str:
+    rows = (
+        f"{terrain.x + i * terrain.spacing!r},{terrain.y + j * terrain.spacing!r},{z!r}\n"
+        for j, row in enumerate(terrain.heights)
+        for i, z in enumerate(row)
+    )
+    return "x,y,z\n" + "".join(rows)
+
+
+def _points(text: str) -> dict[tuple[float, float], float]:
+    points: dict[tuple[float, float], float] = {}
+    places = [0, 1, 2]
+    for row, line in enumerate(text.splitlines(), 1):
+        line = line.replace('"', "").replace("\ufeff", "").strip()
+        spaced = len(line.split()) > 2 and not re.search(r",\s|,[^\s,]*,", line)
+        cells = re.split(r"[;|\s]+" if spaced or re.search("[;|\t]", line) else r"\s*,\s*", line)
+        names = [cell.lstrip("#").lower()[:1] for cell in cells if re.match(r"(?i)#?[xyz]\b", cell)]
+        if sorted(names) == ["x", "y", "z"]:
+            places = [names.index(axis) for axis in "xyz"]
+            continue
+        if not any(cells) or line.startswith(("#", FENCE)):
+            continue
+        try:
+            x, y, z = (float(cells[place].replace(",", ".")) for place in places)
+        except (ValueError, IndexError):
+            if not points:
+                continue  # a title
+            raise RbpfError(f"row {row}: expected the numbers x,y,z, not {line[:60]!r}") from None
+        if not math.isfinite(x + y + z) or (x, y) in points:
+            raise RbpfError(f"row {row}: is not finite, or repeats an earlier point")
+        points[x, y] = z
+    return points

@@ -1,0 +1,15 @@
+"""Cores with more than the presets' sensors."""
+
+from rbpf.spec.config import SENSORS, Config
+from rbpf.spec.terrain import TerrainMap
+
+HILLS = TerrainMap(
+    x=-70.0,
+    y=-45.0,
+    spacing=24.0,
+    heights=[[(7 * i + 3 * j * j) % 5 * 0.7 - 1 for i in range(7)] for j in range(5)],
+)
+EVERYTHING = Config(
+    particles=16, fold=2, sensors=SENSORS, calibrated=True, position_search=True, terrain_map=HILLS
+)
+THESIS_OUTDOORS = ("position", "position2", "magnetometer", "relative_pose", "barometer")
