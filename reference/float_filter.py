@@ -33,7 +33,7 @@ _STEPS = {kind: np.array([f.step for f in fields.values()]) for kind, fields in 
 
 
 def _in_si(kind: Kind, words: tuple[int, ...]) -> Floats:
-    return (*words, 0, 0, 0)[: len(_STEPS[kind])] * _STEPS[kind]
+    return _STEPS[kind] * (*words, 0, 0, 0)[: len(_STEPS[kind])]
 
 
 class FloatFilter:
@@ -217,7 +217,7 @@ class FloatFilter:
             last_q, last_v, last_p = self._surveyed
             flags["resets"] = (flags["resets"] + 1) % 256
             flags["reset_distance"] = float(np.linalg.norm(p - last_p - last_v * self._sigma_age))
-            flags["reset_angle"] = float(2 * np.arccos(min(abs(q @ last_q), 1)))
+            flags["reset_angle"] = float(2 * np.arccos(np.abs(q @ last_q).clip(max=1)))
         health.unaided += self._sigma_age
         self._surveyed, self._jumped = (q, v, p), False
         self._sigmas, self._sigma_age = cloud.sigmas(), 0.0

@@ -17,7 +17,7 @@ def values(machine: Machine, sensor: str) -> F32:
     steps = _STEPS[sensor]
     read = len(steps if machine.config.calibrates(sensor) else SAMPLE_FIELDS[Kind[sensor.upper()]])
     words = [*machine.inputs.measured[:read], *[0] * (len(steps) - read)]
-    return F32((words * steps).astype(np.float32).astype(np.float64))
+    return F32((steps * words).astype(np.float32).astype(np.float64))
 
 
 def sigma(machine: Machine, sensor: str, given: F32) -> F32:

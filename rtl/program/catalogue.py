@@ -82,7 +82,7 @@ _SIGHTINGS = {
     "rangefinder": heights.rangefinder,
     "terrain": heights.terrain,
 }
-_RANGING = {
+_RANGING: dict[str, Callable[[Routine, str], None]] = {
     "NOTE": start.note_range,
     "AIM": weighing.aim_range,
     "JUDGE": weighing.judge_range,

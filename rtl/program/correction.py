@@ -27,7 +27,7 @@ from .algebra import (
     vector,
 )
 from .covariance import follow_turn
-from .real import select
+from .real import real, select
 from .routine import BLOCKS, Routine
 
 _PROBE = Format(WORD_BITS, WORD_BITS - 1)
@@ -43,7 +43,7 @@ def update(r: Routine) -> None:
         if block == "attitude":
             r["turn_span"] = size
     if r.config.chooses_height:
-        widest = root(sum(r.doubt("offsets").diagonal())) * floating.CORRECTION_SIGMAS
+        widest = root(sum(r.doubt("offsets").diagonal(), real(0))) * floating.CORRECTION_SIGMAS
         r["offsets_span"], r["per_offsets"] = span(widest, floating.OFFSET_SPANS)
 
     kalman, learned = r.recall_rows("kalman", 3), r.recall("learned", 9).reshape(3, 3)

@@ -79,7 +79,7 @@ def sequencer(block: object, config: Config, rng: random.Random) -> Cycles:
     driver = Driver(model, rng, ["sample"], ["phase"])
     driver.inputs |= {"done": 0, "verdicts": dict.fromkeys(VERDICTS, False)}
     time = rng.getrandbits(TIME.width)
-    kinds = [Kind[name.upper()] for name in ("imu", *config.sensors)]
+    kinds: list[int] = [Kind[name.upper()] for name in ("imu", *config.sensors)]
     kinds += [Kind.IMU] * (1 + len(kinds) // 4) + [len(Kind), PREFIX, PREFIX]
     for _ in range(200):
         time += rng.choice(_INTERVALS)
