@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 from rbpf.boards.soc.interface import BUSES
 from rbpf.sim.engines.catalogue import ENGINES as _ENGINES
+from rbpf.sim.flights.checks import Check, ClockOffset, Finding
 from rbpf.sim.flights.logs import LogOptions
 from rbpf.sim.lab.bench import PEERS as _PEERS
 from rbpf.sim.lab.scenarios import SCENARIOS as _SCENARIOS
@@ -18,6 +19,7 @@ from rbpf.spec.settings import Settings
 from ._bench import bench
 from ._board import Connection, connect, virtual_board
 from ._build import Build, boards, build, synthesize
+from ._check import check
 from ._generate import Generated, generate
 from ._import import Imported, import_log
 from ._replay import Replay, replay
@@ -42,9 +44,12 @@ __all__ = [
     "SCENARIOS",
     "Alignment",
     "Build",
+    "Check",
+    "ClockOffset",
     "Config",
     "Connection",
     "Errors",
+    "Finding",
     "Generated",
     "Imported",
     "LogOptions",
@@ -56,6 +61,7 @@ __all__ = [
     "bench",
     "boards",
     "build",
+    "check",
     "connect",
     "generate",
     "import_log",

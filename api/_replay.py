@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,10 +15,11 @@ from tqdm import tqdm
 from rbpf.sim.engines.catalogue import engine_named
 from rbpf.sim.engines.engine import Engine
 from rbpf.sim.engines.estimates import CutShort, estimate_flight, totals, write_estimates
+from rbpf.sim.flights import export
 from rbpf.sim.flights.feed import extended, feed_for
 from rbpf.sim.flights.flight import Flight
 from rbpf.sim.flights.folder import FILES
-from rbpf.sim.flights.logs import LogOptions, open_flight
+from rbpf.sim.flights.logs import LogOptions, mapped_csv, open_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.sim.lab.scores import Alignment, Errors, alignment, moved, score
 from rbpf.spec.config import Config
@@ -58,6 +59,8 @@ def replay(
     options: LogOptions | None = None,
     engine: str | Engine = "rtl",
     output: str | os.PathLike[str] | None = None,
+    format: str = "csv",
+    frame: str = "enu",
     plot: str | os.PathLike[str] | None = None,
     since: float | None = None,
     align: bool = False,
@@ -71,6 +74,8 @@ def replay(
     `output` is a CSV file for the estimates, and `plot` a PNG, SVG or PDF file. Errors count from
     `since` seconds into the flight: by default 20, or half-way through a shorter flight.
     With `align`, or if the estimates' frame is local, truth is first turned and moved onto them.
+    The `format` "tum" writes a TUM trajectory instead. With the `frame` "ned", the estimates are
+    north-east-down and forward-right-down; errors and the plot stay as they are.
 
     A board is on the serial `port`; with `check`, its every estimate must equal the golden model's.
     """
@@ -78,6 +83,12 @@ def replay(
     if isinstance(engine, str):
         engine = engine_named(engine, port=port, baud=baud, check=check)
     core = load_config(config)
+    write = (
+        export.write_tum
+        if export.chosen("format", format, export.FORMATS) == "tum"
+        else write_estimates
+    )
+    frame = export.chosen("frame", frame, export.FRAMES)
     if since is not None and not since >= 0:
         raise RbpfError(f"since: expected 0 or more seconds, not {since}")
     _check_outputs(source, options, [Path(path) for path in (output, plot) if path is not None])
@@ -105,13 +116,15 @@ def replay(
             try:
                 estimates = estimate_flight(engine, feed, bar.update)
             except CutShort as error:
-                raise RbpfError(f"{error}{_keep(error.estimates, output)}") from None
+                part = export.in_frame(error.estimates, frame)
+                raise RbpfError(f"{error}{_keep(part, output, write)}") from None
         elapsed = time.perf_counter() - started
         move = None
         if align or estimates.pick(["local_frame"]).any():
             recorded, move = _aligned(recorded, estimates, since, may_tilt=align)
+        exported = export.in_frame(estimates, frame)
         if csv_draft:
-            write_estimates(csv_draft, estimates)
+            write(csv_draft, exported)
         if plot_draft:
             title = f"{source.resolve().name}: {core.model}, {core.particles} particles"
             draw(recorded, estimates, title).savefig(plot_draft, format=plot_format)
@@ -124,7 +137,7 @@ def replay(
         troubles.append(f"no errors, as no valid estimate meets {what} in the scored time")
     for note in troubles:
         _log.warning("%s", note)
-    columns = dict(zip(estimates.columns, estimates.values.T, strict=True))
+    columns = dict(zip(exported.columns, exported.values.T, strict=True))
     return Replay(
         estimates={"t": estimates.times / NANOSECONDS, **columns},
         errors=errors,
@@ -169,11 +182,18 @@ def _aligned(
     return replace(flight, truth=paths[0], onboard=paths[1]), next(iter(moves), None)
 
 
+def _side_files(source: Path, options: LogOptions | None) -> list[str | os.PathLike[str] | None]:
+    if options is None:
+        return []
+    mapped = [] if options.map is None else mapped_csv.files(source, Path(options.map))
+    return [options.anchors, options.map, *mapped]
+
+
 def _check_outputs(source: Path, options: LogOptions | None, outputs: list[Path]) -> None:
     places = [path.resolve() for path in outputs]
     if len(set(places)) < len(places):
         raise RbpfError(f"{outputs[0]}: is named for both the estimates and the plot")
-    inputs = [Path(path).resolve() for path in (source, options and options.anchors) if path]
+    inputs = [Path(path).resolve() for path in (source, *_side_files(source, options)) if path]
     for path, place in zip(outputs, places, strict=True):
         is_within = place.is_relative_to(inputs[0]) and place.name == "data.csv" and place.exists()
         is_beside = path.parent.resolve() == inputs[0] and path.name.lower() in FILES
@@ -181,7 +201,9 @@ def _check_outputs(source: Path, options: LogOptions | None, outputs: list[Path]
             raise RbpfError(f"{path}: is one of the flight's own files; choose another name")
 
 
-def _keep(estimates: Series, output: str | os.PathLike[str] | None) -> str:
+def _keep(
+    estimates: Series, output: str | os.PathLike[str] | None, write: Callable[[Path, Series], None]
+) -> str:
     """Saves the part of a flight that ran, under a name of its own, and says where."""
     if output is None or not len(estimates):
         return ""
@@ -189,7 +211,7 @@ def _keep(estimates: Series, output: str | os.PathLike[str] | None) -> str:
     if path.is_file() or not path.exists():
         path = path.with_suffix(f".partial{path.suffix}")
     with replacing(path) as draft:
-        write_estimates(draft, estimates)
+        write(draft, estimates)
     return f"\nthe {len(estimates):,} estimates before this are in {path}"
 
 

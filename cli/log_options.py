@@ -23,6 +23,9 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--sensors", metavar="A,B", help="the aiding to use, such as flow,rangefinder"
     )
+    group.add_argument(
+        "--map", metavar="MAP.toml", help="read CSV through this column and unit map"
+    )
     group.add_argument("--anchors", metavar="FILE", help="UWB anchors, as CSV: id,x,y,z[,offset]")
     for flag, verb in (("--start", "begin"), ("--end", "stop")):
         group.add_argument(
@@ -52,6 +55,7 @@ def log_options(arguments: argparse.Namespace) -> api.LogOptions:
         settings=settings,
         sensors=None if sensors is None else sensors.replace(",", " ").split(),
         anchors=arguments.anchors,
+        map=arguments.map,
         start=arguments.start,
         end=arguments.end,
         clock_offsets=offsets,

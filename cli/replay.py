@@ -21,6 +21,12 @@ def add_parser(commands: Commands) -> None:
         help=f"{', '.join(api.ENGINES)} or board (default: %(default)s, the generated Verilog)",
     )
     parser.add_argument("-o", "--output", metavar="EST.csv", help="write the estimates here")
+    parser.add_argument("--format", default="csv", help="of the estimates: csv, or tum for evo")
+    parser.add_argument(
+        "--frame",
+        default="enu",
+        help="of the estimates: enu, or ned with a forward-right-down body",
+    )
     parser.add_argument("--plot", metavar="PLOT.png", help="draw the flight, as PNG, SVG or PDF")
     parser.add_argument(
         "--since",
@@ -51,6 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
         options=log_options(arguments),
         engine=arguments.engine,
         output=arguments.output,
+        format=arguments.format,
+        frame=arguments.frame,
         plot=arguments.plot,
         since=arguments.since,
         align=arguments.align,

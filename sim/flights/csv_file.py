@@ -1,19 +1,23 @@
 """Reads a series from CSV as loggers and spreadsheets save it, and writes one plainly."""
 
+import gzip
 import io
 import math
 import re
+import zlib
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.toml_file import FENCE, encoding_of, plain
 
+from .csv_columns import NamedHeader, Wanted, find_columns, key_of
 from .csv_header import TIME, Header, find_header, split, with_units_row
 from .series import Series, decimals_for, seconds_text
 
@@ -21,7 +25,17 @@ LONGEST_LINE = 1 << 16  # characters
 _LATEST_TIME = 2**62  # ns, the year 2116; differences of times then fit in 64 bits
 _ROWS_AT_ONCE = 4096
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|//|%)')  # but not a spreadsheet's #REF!
-_NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none"}
+_WORDS = dict.fromkeys(["", "na", "n/a", "#n/a", "null", "none"], math.nan)
+_WORDS |= {"false": 0.0, "true": 1.0}
+_GZIP = b"\x1f\x8b"
+
+
+class Table(NamedTuple):
+    """Chosen columns of a file, the units that it states for them, and its other titles."""
+
+    series: Series
+    units: Mapping[str, str]
+    unused: list[str]
 
 
 def read_series(
@@ -31,21 +45,19 @@ def read_series(
 
     An empty cell reads as NaN. Rows are numbered as an editor numbers lines.
     """
-    try:
-        with path.open("rb") as raw:
-            encoding = encoding_of(raw.peek(4))
-            # Bytes in another code page do no harm in a title, and in a number are refused.
-            lines = _lines(io.TextIOWrapper(raw, encoding, errors="replace"))
-            header = find_header(lines, units, optional)
-            columns = tuple(name for name in units if name in header.places)
-            series = _read_rows(str(path), lines, header, columns)
-    except RbpfError as error:
-        joint = "," if str(error).startswith("row ") else ":"
-        raise RbpfError(f"{path}{joint} {error}") from None
-    except OSError as error:
-        raise RbpfError(f"{path}: cannot read: {error.strerror}") from None
+    with _opened(path) as lines:
+        header = find_header(lines, units, optional)
+        columns = tuple(name for name in units if name in header.places)
+        series = _read_rows(str(path), lines, header, columns).series
     unused = ", ".join(map(repr, header.unused))
     return series, [f"{path}: columns not used: {unused}"] if unused else []
+
+
+def read_table(path: Path, wanted: Wanted) -> Table:
+    """Each column is under its `key_of`. Rows that hold nothing of what is wanted are left out."""
+    with _opened(path) as lines:
+        header, below = find_columns(lines, wanted)
+        return _read_rows(str(path), below, header, tuple(map(key_of, wanted.columns)))
 
 
 def write_series(path: Path, series: Series, formats: Sequence[str] | None = None) -> None:
@@ -60,6 +72,26 @@ def write_series(path: Path, series: Series, formats: Sequence[str] | None = Non
                 file.write(template % (seconds_text(time, decimals), *row))
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[Iterator[tuple[int, str]]]:
+    """The file's numbered lines. A failure in the block gets the file's name."""
+    try:
+        with ExitStack() as stack:
+            raw: io.BufferedReader | gzip.GzipFile = stack.enter_context(path.open("rb"))
+            if raw.peek(2).startswith(_GZIP):
+                raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
+            # Bytes in another code page do no harm in a title, and in a number are refused.
+            text = io.TextIOWrapper(raw, encoding_of(raw.peek(4)), errors="replace")
+            yield _lines(stack.enter_context(text))
+    except RbpfError as error:
+        joint = "," if str(error).startswith("row ") else ":"
+        raise RbpfError(f"{path}{joint} {error}") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise RbpfError(f"{path}: is cut short or damaged: {error}") from None
+    except OSError as error:
+        raise RbpfError(f"{path}: cannot read: {error.strerror}") from None
+
+
 def _lines(file: TextIO) -> Iterator[tuple[int, str]]:
     for row, line in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
         if len(line) > LONGEST_LINE:
@@ -71,9 +103,10 @@ def _lines(file: TextIO) -> Iterator[tuple[int, str]]:
 
 def _read_rows(
     source: str, lines: Iterator[tuple[int, str]], header: Header, columns: tuple[str, ...]
-) -> Series:
+) -> Table:
     times, rows, values = array("q"), array("q"), array("d")
     numbers = _Numbers()
+    sparse = isinstance(header, NamedHeader)
     last_place = max(header.places.values())
     for row, line in lines:
         if _COMMENT.match(line):
@@ -87,13 +120,16 @@ def _read_rows(
             if not rows and (explained := with_units_row(header, cells)):
                 header = explained
                 continue
-            times.append(numbers.time(cells[header.places[TIME]], header.time_exponent))
+            if sparse and not any(cells[place].strip() for place in header.places.values()):
+                continue
+            times.append(numbers.time(cells[header.places[TIME]], header))
             values.extend([numbers.value(name, cells[header.places[name]]) for name in columns])
         except RbpfError as error:
             raise RbpfError(f"row {row}: {error}") from None
         rows.append(row)
     table = np.asarray(values, np.float64).reshape(-1, len(columns))
-    return Series(source, np.asarray(times, np.int64), columns, table, np.asarray(rows, np.int64))
+    series = Series(source, np.asarray(times, np.int64), columns, table, np.asarray(rows, np.int64))
+    return Table(series, header.units, header.unused)
 
 
 def _miscount(cells: list[str], header: Header) -> str:
@@ -115,15 +151,16 @@ class _Numbers:
     def value(self, name: str, cell: str) -> float:
         return self._parse(name, cell)[0]
 
-    def time(self, cell: str, exponent: int) -> int:
+    def time(self, cell: str, header: Header) -> int:
+        exponent = header.time_exponent
         value, text = self._parse(TIME, cell)
-        if not math.isfinite(value):
+        if not math.isfinite(value) or text == "nan":
             raise RbpfError(f"t is {cell.strip() or 'empty'}, and every row needs a time")
         if abs(value) * 10**exponent >= _LATEST_TIME:
             unit = "ms" if abs(value) < 1e14 else "us" if abs(value) < 1e17 else "ns"
             raise RbpfError(
                 f"t is {cell.strip()}, which is too large; if that is in {unit}, "
-                f"name the column 't [{unit}]'"
+                f"{header.time_advice.format(unit)}"
             )
         return round(Decimal(text).scaleb(exponent)) if value else 0
 
@@ -132,8 +169,8 @@ class _Numbers:
         try:
             value = float(text)
         except ValueError:
-            if cell.strip().lower() in _NO_VALUE:
-                return math.nan, text
+            if cell.strip().lower() in _WORDS:
+                return _WORDS[cell.strip().lower()], "nan"
             hint = "; remove the thousands separators" if text.count(".") > 1 else ""
             raise RbpfError(f"{name} is {cell.strip()[:40]!r}, not a number{hint}") from None
         if "." in text:

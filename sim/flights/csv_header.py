@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import ClassVar
 
 from rbpf.spec.errors import RbpfError
 
@@ -12,8 +13,8 @@ TIME = "t"
 TIME_UNITS = {"s": 9, "sec": 9, "seconds": 9, "ms": 6, "us": 3, "µs": 3, "μs": 3, "ns": 0}
 """The power of ten that turns each unit into nanoseconds."""
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_SEARCHED_LINES = 200
+DELIMITERS = (",", ";", "\t", "|", " ")
+SEARCHED_LINES = 200
 _TITLE = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>.*)[\])])?", re.DOTALL)
 _TIME_TITLE = re.compile(rf"(?:t|time|timestamp)(?:_(?P<unit>{'|'.join(TIME_UNITS)}))?")
 _NUMBERS = re.compile(r"[-+\d.,;|eE\s\"]+")
@@ -29,6 +30,14 @@ class Header:
     places: dict[str, int]
     time_exponent: int
     unused: list[str]
+    time_advice: ClassVar[str] = "name the column 't [{}]'"
+
+    def with_units(self, stated: Sequence[str]) -> "Header":
+        titles = [
+            f"{_title(title)[0]} [{unit}]" if unit else title
+            for title, unit in zip(self.cells, stated, strict=False)
+        ]
+        return replace(_header(titles, self.delimiter, self.units), cells=self.cells)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -50,10 +59,10 @@ def find_header(
     """
     wanted = [TIME, *units]
     nearest: tuple[int, int, list[str]] = (0, 0, [])
-    for row, line in islice(lines, _SEARCHED_LINES):
+    for row, line in islice(lines, SEARCHED_LINES):
         if _NUMBERS.fullmatch(line) and len(re.findall(r"[\d.]+", line)) > 3:
             break  # the data has begun
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             cells = split(line, delimiter)
             names = [_title(cell)[0] for cell in cells]
             absent = [name for group in optional if not {*group} & {*names} for name in group]
@@ -78,11 +87,7 @@ def with_units_row(header: Header, cells: list[str]) -> Header | None:
     has_numbers = any(_NUMBERS.fullmatch(unit) and unit != "1" for unit in stated)
     if has_numbers or stated[header.places[TIME]] not in ("", *TIME_UNITS):
         return None
-    titles = [
-        f"{_title(title)[0]} [{unit}]" if unit else title
-        for title, unit in zip(header.cells, stated, strict=False)
-    ]
-    return replace(_header(titles, header.delimiter, header.units), cells=header.cells)
+    return header.with_units(stated)
 
 
 def _title(cell: str) -> tuple[str, str | None]:

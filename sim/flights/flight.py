@@ -29,7 +29,7 @@ class Flight:
     """Each sensor's samples, the settings that describe the sensors, and perhaps the truth.
 
     `settings` holds TOML tables. `notes` says what the reader left out. Samples that the core
-    could not be given raise `RbpfError`, with their place.
+    could not be given raise `RefusedFlight`, with their place.
     """
 
     sensors: Mapping[Kind, Series]
@@ -43,6 +43,12 @@ class Flight:
     terrain_map: TerrainMap | None = None
 
     def __post_init__(self) -> None:
+        try:
+            self._check()
+        except RbpfError as error:
+            raise RefusedFlight(str(error), self) from None
+
+    def _check(self) -> None:
         for kind, series in self.sensors.items():
             _check_order(series)
             _check_finite(series)
@@ -63,6 +69,14 @@ class Flight:
     @property
     def seconds(self) -> float:
         return int(self.imu.times[-1] - self.imu.times[0]) / NANOSECONDS
+
+
+class RefusedFlight(RbpfError):
+    """Holds the flight as it was read, so that the cause can be looked into or put right."""
+
+    def __init__(self, message: str, flight: Flight) -> None:
+        super().__init__(message)
+        self.flight = flight
 
 
 def _check_order(series: Series) -> None:

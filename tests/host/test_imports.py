@@ -15,7 +15,7 @@ MAY_IMPORT = {
     "rtl": ("spec",),
     "boards": ("spec", "rtl"),
     "sim.benches": ("spec", "reference", "rtl"),
-    "sim.flights": ("spec",),
+    "sim.flights": ("spec", "reference.quaternions", "reference.rotation_vectors"),
     "sim.engines": _UNDER_ENGINES,
     "sim.lab": (*_UNDER_ENGINES, "sim.engines"),
     "api": (*_UNDER_ENGINES, "sim.engines", "sim.lab"),

@@ -9,9 +9,9 @@ import numpy as np
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import Kind
 
-from ..flight import Flight
+from ..flight import Flight, RefusedFlight
 from ..folder import SENSOR_FILES, read_flight
-from . import ardupilot, crazyflie, euroc, px4, ros
+from . import ardupilot, crazyflie, euroc, mapped_csv, px4, ros
 from .assembly import assemble
 from .bag_file import parts_of
 from .options import LogOptions
@@ -21,7 +21,7 @@ from .recording import Recording
 FOLDER = "flight folder"
 FORMATS = (
     "a flight folder, a Crazyflie uSD log, a PX4 ULog, an ArduPilot DataFlash log, a ROS bag, "
-    "or a EuRoC or TUM-VI folder"
+    "a EuRoC or TUM-VI folder, or CSV with `--map`"
 )
 
 
@@ -38,18 +38,20 @@ def open_flight(path: str | os.PathLike[str], options: LogOptions | None = None)
         raise RbpfError(
             f"{path}: only a ROS bag has topics to choose, and this is a {found.format}"
         )
-    flight = assemble(found, options, trim=found.format != FOLDER)
+    flight = assemble(found, options, trim=found.format not in (FOLDER, mapped_csv.FORMAT))
     is_plain = found.format == FOLDER and options == LogOptions()
     return replace(flight, report=()) if is_plain else flight
 
 
 def _read(path: Path, options: LogOptions) -> Recording:
+    if options.map is not None and path.exists():
+        return mapped_csv.read(path, Path(options.map))
     if path.is_dir():
         if root := euroc.root_of(path):
             return euroc.read(path, root)
         if parts_of(path) and not (path / SENSOR_FILES[Kind.IMU]).exists():
             return ros.read(path, path, options.topics)
-        return Recording.of(read_flight(path), path, FOLDER)
+        return Recording.of(_read_folder(path), path, FOLDER)
     if not path.exists():
         raise RbpfError(f"{path}: no such folder or file")
     notes: list[str] = []
@@ -57,6 +59,15 @@ def _read(path: Path, options: LogOptions) -> Recording:
         found = _read_file(path, file, options)
     found.notes[:0] = notes
     return found
+
+
+def _read_folder(path: Path) -> Flight:
+    try:
+        return read_flight(path)
+    except RefusedFlight as refusal:
+        if len(refusal.flight.imu) < 2:
+            raise
+        return refusal.flight  # checked again once the options, which may mend it, are applied
 
 
 def _read_file(path: Path, file: Path, options: LogOptions) -> Recording:

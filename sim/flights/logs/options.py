@@ -33,6 +33,8 @@ class LogOptions:
     """Seconds to add to the timestamps of a sensor, of `truth` or of `onboard`."""
     topics: Sequence[str] = ()
     """Topics to prefer in a bag, each perhaps after its part: `/imu/raw`, `truth=/vicon/drone`."""
+    map: str | os.PathLike[str] | None = None
+    """A column map, for CSV files in any layout."""
 
     def __post_init__(self) -> None:
         Settings().updated(self.tables())

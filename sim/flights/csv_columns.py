@@ -1,0 +1,117 @@
+"""Finds columns by the titles that a user names, whatever else the file holds."""
+
+import difflib
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+from rbpf.spec.errors import RbpfError
+
+from .csv_header import DELIMITERS, SEARCHED_LINES, TIME, TIME_UNITS, Header, split
+
+_WITH_UNIT = re.compile(r"(?P<name>.+?) ?[\[(](?P<unit>[^\[\]()]*[^\[\]()\d][^\[\]()]*)[\])]")
+_STARTS_WITH_NUMBER = re.compile(r"\s*\"?[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\"?\s*")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`titles` names the columns of a file that has no header row."""
+
+    time: str
+    time_unit: str | None
+    columns: tuple[str, ...]
+    titles: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class NamedHeader(Header):
+    """`units` has those that the file states."""
+
+    time_unit: str | None = None
+    time_advice = 'put time_unit = "{}" in the map'
+
+    def with_units(self, stated: Sequence[str]) -> "NamedHeader":
+        units = {name: stated[place] for name, place in self.places.items() if stated[place]}
+        units = {**self.units, **units}
+        time_unit = self.time_unit or units.get(TIME, "s")
+        if time_unit not in TIME_UNITS:
+            raise RbpfError(f"the time is in '{time_unit}'; use s, ms, us or ns")
+        return replace(self, units=units, time_exponent=TIME_UNITS[time_unit])
+
+
+def key_of(column: str) -> str:
+    """A column's name in a series, which cannot be taken for the time's."""
+    return f"column '{column}'"
+
+
+def find_columns(
+    lines: Iterator[tuple[int, str]], wanted: Wanted
+) -> tuple[NamedHeader, Iterator[tuple[int, str]]]:
+    """The header, and the lines below it."""
+    nearest: tuple[int, int, list[str], list[str]] = (0, 0, [], [])
+    for row, line in islice(lines, SEARCHED_LINES):
+        for delimiter in (*DELIMITERS[1:4], DELIMITERS[0], DELIMITERS[4]):
+            cells = split(line, delimiter)
+            if wanted.titles:
+                numbers = sum(bool(_STARTS_WITH_NUMBER.fullmatch(cell)) for cell in cells)
+                if len(cells) >= len(wanted.titles) > numbers / 2 > len(wanted.titles) / 4:
+                    header = _header([*wanted.titles], delimiter, wanted)
+                    return header, chain([(row, line)], lines)
+                continue
+            if delimiter == " " and cells[0] in ("#", "%"):
+                cells = cells[1:]
+            names = (wanted.time, *wanted.columns)
+            missing = [name for name in names if not _places(name, cells)]
+            if not missing:
+                try:
+                    return _header(cells, delimiter, wanted), lines
+                except RbpfError as error:
+                    raise RbpfError(f"row {row}: {error}") from None
+            if len(names) - len(missing) > nearest[0]:
+                nearest = (len(names) - len(missing), row, missing, cells)
+    if wanted.titles:
+        raise RbpfError(f"no row has numbers in the {len(wanted.titles)} columns of `header`")
+    found, row, missing, cells = nearest
+    if not found:
+        raise RbpfError(
+            f"no header row has the map's columns, such as '{wanted.time}'; "
+            "if the file has no header, list its columns in the map's `header`"
+        )
+    raise RbpfError(f"row {row}: {_absence(missing, cells)}")
+
+
+def _absence(missing: list[str], cells: list[str]) -> str:
+    close = difflib.get_close_matches(missing[0], [cell.strip() for cell in cells], n=1)
+    hint = f"; did you mean '{close[0]}'?" if close else ""
+    return f"no column {', '.join(map(repr, missing[:6]))}, which the map names{hint}"
+
+
+def _spelt(title: str) -> str:
+    return " ".join(title.strip().lstrip("#%").strip(" '").lower().split())
+
+
+def _parts(title: str) -> tuple[str, str]:
+    """The name and the unit. An index, as in `gyro_rad[0]`, is part of the name."""
+    parts = _WITH_UNIT.fullmatch(_spelt(title))
+    return (parts["name"], parts["unit"].strip()) if parts else (_spelt(title), "")
+
+
+def _places(name: str, cells: list[str]) -> list[int]:
+    """The columns that match most strictly: as typed, in any case, or less a unit."""
+    for view, sought in ((str.strip, name), (_spelt, _spelt(name))):
+        if found := [place for place, cell in enumerate(cells) if view(cell) == sought]:
+            return found
+    return [place for place, cell in enumerate(cells) if _parts(cell)[0] == _spelt(name)]
+
+
+def _header(cells: list[str], delimiter: str, wanted: Wanted) -> NamedHeader:
+    places = {}
+    for key, name in ((TIME, wanted.time), *((key_of(name), name) for name in wanted.columns)):
+        found = _places(name, cells)
+        if len(found) != 1:
+            raise RbpfError(f"two columns are named '{name}'" if found else _absence([name], cells))
+        places[key] = found[0]
+    unused = [c.strip() for n, c in enumerate(cells) if n not in places.values() and c.strip()]
+    header = NamedHeader(cells, delimiter, {}, places, 0, unused, wanted.time_unit)
+    return header.with_units([_parts(cell)[1] for cell in cells])
