@@ -86,9 +86,15 @@ def ardupilot(flights=FLIGHTS) -> Flight:
     return open_flight(flights / "ardupilot/log171.bin", options)
 
 
-def ros_bag(flights=FLIGHTS) -> Flight:
+def ros_bag(flights=FLIGHTS, *, upright=False) -> Flight:
+    """The bag's anchors are in a frame with z down. `upright` gives them as `--anchors` would."""
     options = LogOptions(settings={"range.lever_arm": BAG_TAG})
-    return open_flight(flights / "rosbag/ISAS-Walk1.bag", options)
+    flight = open_flight(flights / "rosbag/ISAS-Walk1.bag", options)
+    if not upright:
+        return flight
+    ranges = flight.sensors[Kind.RANGE]
+    turned = replace(ranges, values=ranges.values * [1, -1, -1, 1])
+    return replace(flight, sensors={**flight.sensors, Kind.RANGE: turned})
 
 
 def against_truth(flight: Flight, estimates: Series, since=None) -> Score:

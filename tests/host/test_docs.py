@@ -46,6 +46,7 @@ def test_the_config_page_has_every_key_with_its_default_or_limits():
 def test_the_commands_page_has_every_command_engine_and_scenario():
     page = text_of("docs/commands.md")
     commands = [module.__name__.rpartition(".")[2].replace("_", "-") for module in COMMANDS]
+    commands = [name.removesuffix("-log") for name in commands]  # `import` cannot name a module
     names = (*commands, *api.ENGINES, *api.SCENARIOS, *api.PEERS)
     assert [name for name in names if not re.search(rf"`(rbpf )?{name}\b", page)] == []
 

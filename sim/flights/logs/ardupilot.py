@@ -61,7 +61,7 @@ def _filter_messages(parameters: Parameters, number: int) -> str:
 
 
 def _lever_arm(parameters: Parameters, prefixes: str) -> Floats:
-    return from_frd(parameters.vector(prefixes) - parameters.vector("INS_POS1"))
+    return from_frd(parameters.vector(prefixes) - parameters.vector("INS_POS1_"))
 
 
 def _imu(found: Recording, messages: Streams, parameters: Parameters) -> None:
@@ -86,7 +86,7 @@ def _placing(found: Recording, messages: Streams, parameters: Parameters) -> Non
         for sensor, sigma in (("position", "VISO_POS_M_NSE"), ("attitude", "VISO_YAW_M_NSE")):
             found.adopt(f"{sensor}.sigma", parameters.first(sigma))
             found.adopt(f"{sensor}.delay", parameters.first("VISO_DELAY_MS") / 1000)
-        found.adopt("position.lever_arm", _lever_arm(parameters, "VISO_POS"))
+        found.adopt("position.lever_arm", _lever_arm(parameters, "VISO_POS_"))
 
 
 def _gps(
@@ -125,7 +125,7 @@ def _gps(
         found.adopt(
             f"{kind.name.lower()}.delay", (parameters.first(names, 0) or _USUAL_GPS_DELAY) / 1000
         )
-    antenna = _lever_arm(parameters, f"GPS{number}_POS GPS_POS{number}")
+    antenna = _lever_arm(parameters, f"GPS{number}_POS_ GPS_POS{number}_")
     found.adopt(f"{kinds[0].name.lower()}.lever_arm", antenna)
 
 
@@ -203,7 +203,7 @@ def _onboard(found: Recording, messages: Streams, parameters: Parameters) -> Ser
         position += np.nanmedian(fixes.values[:, :3] - beside, axis=0)
         found.remarks.append(f"{state.name} is moved onto the fixes, as the log lacks its origin")
     # The EKF reports the frame's angles, which are the IMU's less the trim.
-    attitude = _attitude(np.radians(state.pick("Roll Pitch Yaw")) + parameters.vector("AHRS_TRIM"))
+    attitude = _attitude(np.radians(state.pick("Roll Pitch Yaw")) + parameters.vector("AHRS_TRIM_"))
     velocity = from_ned(state.pick("VN VE VD"))
     return found.track(state.name, state.times, position, attitude, velocity)
 

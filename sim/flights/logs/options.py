@@ -8,7 +8,7 @@ from typing import Any
 
 from rbpf.spec.errors import RbpfError, suggest
 from rbpf.spec.packets import SENSORS
-from rbpf.spec.settings import Settings
+from rbpf.spec.settings import SETTINGS, Settings
 
 GROUPS = {"pose": ("position", "attitude"), "gps": ("position", "velocity")}
 """One name for the streams of one device."""
@@ -56,7 +56,9 @@ class LogOptions:
             table, _, name = _spelt(key).partition(".")
             if not name:
                 raise RbpfError(f"setting '{key}': expected table.key, such as range.offset")
-            for member in GROUPS.get(table, (table,)):
+            members = GROUPS.get(table, (table,))
+            owners = [m for m in members if any(k.startswith(f"{m}.{name}") for k in SETTINGS)]
+            for member in owners or members:
                 tables.setdefault(member, {})[name] = value
         return tables
 

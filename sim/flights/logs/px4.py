@@ -22,6 +22,7 @@ _VERTICAL = 1.5  # EKF2's ratio of vertical to horizontal GPS noise
 _HEIGHTS = {0: "barometer", 1: "position", 2: "rangefinder", 3: "position"}
 _QUATERNION = indexed("q", 4)
 _PLACES = {
+    "latitude longitude altitude_msl": (1.0, 1.0, 1.0),
     "latitude_deg longitude_deg altitude_msl_m": (1.0, 1.0, 1.0),
     "lat lon alt": (1e-7, 1e-7, 1e-3),
 }
@@ -70,7 +71,7 @@ def _describe(found: Recording, sensor: str, sigma: float, milliseconds: float) 
 
 
 def _lever_arm(parameters: Parameters, prefixes: str) -> Floats:
-    return from_frd(parameters.vector(prefixes) - parameters.vector("EKF2_IMU_POS"))
+    return from_frd(parameters.vector(prefixes) - parameters.vector("EKF2_IMU_POS_"))
 
 
 def _imu(found: Recording, topics: Streams, parameters: Parameters) -> None:
@@ -94,26 +95,31 @@ def _placing(found: Recording, topics: Streams, parameters: Parameters) -> None:
         delay = parameters.first("EKF2_EV_DELAY")
         _describe(found, "position", parameters.first("EKF2_EVP_NOISE"), delay)
         _describe(found, "attitude", parameters.first("EKF2_EVA_NOISE"), delay)
-        found.adopt("position.lever_arm", _lever_arm(parameters, "EKF2_EV_POS"))
+        found.adopt("position.lever_arm", _lever_arm(parameters, "EKF2_EV_POS_"))
 
 
 def _gps(found: Recording, topics: Streams, parameters: Parameters) -> None:
-    source = "vehicle_gps_position" if topics.peek("vehicle_gps_position") else "sensor_gps"
+    source = topics.peek("vehicle_gnss vehicle_gps_position sensor_gnss sensor_gps")
     for index, kinds in enumerate(earth.RECEIVERS):
-        for fields, units in _PLACES.items():
-            if gps := topics.take(f"{source}/1" if index else source, fields):
-                places = gps.pick(fields) * units
-                fixed = gps.get("fix_type", 3) >= 3
-                if fixed.any() and (own := topics.peek("vehicle_local_position")):
-                    earth.anchor_frame(found, _references(own), "EKF2's origin")
-                _receiver(found, gps, places, kinds, parameters)
-                delay = parameters.first(f"EKF2_GPS_DELAY SENS_GPS{index}_DELAY") / 1000
-                for kind in kinds:
-                    found.adopt(f"{kind.name.lower()}.delay", delay)
-                antenna = _lever_arm(parameters, "EKF2_GPS_POS") + from_frd(
-                    [gps.get(f"antenna_offset_{axis}", 0)[0] for axis in "xyz"]
-                )
-                found.adopt(f"{kinds[0].name.lower()}.lever_arm", antenna)
+        if source is None or not (
+            topic := topics.take(f"{source.name}/1" if index else source.name)
+        ):
+            return
+        gps = replace(
+            topic, fields={k.removeprefix("receiver."): v for k, v in topic.fields.items()}
+        )
+        if not (places := [gps.pick(k) * units for k, units in _PLACES.items() if gps.has(k)]):
+            found.notes.append(f"{found.path}: {gps.name} is not read, as its fields are unknown")
+            return
+        if (gps.get("fix_type", 3) >= 3).any() and (own := topics.peek("vehicle_local_position")):
+            earth.anchor_frame(found, _references(own), "EKF2's origin")
+        _receiver(found, gps, places[0], kinds, parameters)
+        own_names = (f"SENS_GNSS{index}", f"SENS_GPS{index}")
+        delay = parameters.first(" ".join(f"{name}_DELAY" for name in (*own_names, "EKF2_GPS")))
+        for kind in kinds:
+            found.adopt(f"{kind.name.lower()}.delay", delay / 1000)
+        antenna = " ".join([*(f"{name}_OFF" for name in own_names), "EKF2_GPS_POS_"])
+        found.adopt(f"{kinds[0].name.lower()}.lever_arm", _lever_arm(parameters, antenna))
 
 
 def _receiver(
@@ -123,9 +129,9 @@ def _receiver(
     least = parameters.first("EKF2_GPS_P_NOISE")
     sigmas = earth.accuracy(gps.get("eph", 0), gps.get("epv", 0), least, _VERTICAL * least)
     earth.add_fixes(found, kinds[0], gps.name, gps.times, places, sigmas, fixed)
-    if gps.has(fields := "vel_n_m_s vel_e_m_s vel_d_m_s"):
+    for fields in filter(gps.has, ("vel_north vel_east vel_down", "vel_n_m_s vel_e_m_s vel_d_m_s")):
         least = parameters.first("EKF2_GPS_V_NOISE")
-        sigma = gps.get("s_variance_m_s", 0)  # in m/s, despite its name
+        sigma = gps.get("speed_accuracy s_variance_m_s", 0)  # in m/s, whatever its name
         sigmas = earth.accuracy(sigma, _VERTICAL * sigma, least, _VERTICAL * least)
         valid = fixed & (gps.get("vel_ned_valid", 1) > 0)
         velocity = from_ned(gps.pick(fields))

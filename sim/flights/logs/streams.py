@@ -67,7 +67,7 @@ class Parameters(dict[str, float]):
 
     def vector(self, prefixes: str) -> Floats:
         """The parameters that end in X, Y and Z; zero where they are absent."""
-        names = (" ".join(f"{prefix}_{axis}" for prefix in prefixes.split()) for axis in "XYZ")
+        names = (" ".join(f"{prefix}{axis}" for prefix in prefixes.split()) for axis in "XYZ")
         return np.array([self.first(each, 0.0) for each in names])
 
 

@@ -12,13 +12,26 @@ MAGIC = b"ULog\x01\x12\x35"
 _FILE_HEADER, _MESSAGE_HEADER = 16, 3  # bytes
 
 
+class _Overrunning(io.BytesIO):
+    """A read past the end moves on by the whole size.
+
+    pyulog steps back by that size from a damaged message, and would otherwise circle for ever.
+    """
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        if size is not None and len(data) < size:
+            self.seek(size - len(data), io.SEEK_CUR)
+        return data
+
+
 def decode(path: Path, file: Path) -> tuple[Streams, Parameters, list[str]]:
     """The topics, the parameters, and what is wrong. A second instance is named `topic/1`."""
     with needing("pyulog", path):
         from pyulog import ULog
     data = file.read_bytes()
     with parsing(path, "a ULog"):
-        log = ULog(io.BytesIO(data))
+        log = ULog(_Overrunning(data))
     streams = Streams(
         Stream(
             f"{topic.name}/{topic.multi_id}" if topic.multi_id else topic.name,
