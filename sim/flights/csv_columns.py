@@ -88,7 +88,7 @@ def _absence(missing: list[str], cells: list[str]) -> str:
 
 
 def _spelt(title: str) -> str:
-    return " ".join(title.strip().lstrip("#%").strip(" '").lower().split())
+    return " ".join(title.strip().lstrip("#%").strip(" '").lower().replace("_", " ").split())
 
 
 def _parts(title: str) -> tuple[str, str]:
@@ -98,7 +98,7 @@ def _parts(title: str) -> tuple[str, str]:
 
 
 def _places(name: str, cells: list[str]) -> list[int]:
-    """The columns that match most strictly: as typed, in any case, or less a unit."""
+    """The columns that match most strictly: as typed, in any case and spacing, or less a unit."""
     for view, sought in ((str.strip, name), (_spelt, _spelt(name))):
         if found := [place for place, cell in enumerate(cells) if view(cell) == sought]:
             return found

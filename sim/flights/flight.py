@@ -133,7 +133,8 @@ def _check_imu_steps(imu: Series) -> None:
     if usual > _SLOWEST_IMU_STEP:
         raise RbpfError(
             f"{imu.source}: samples are {short_seconds(usual)} s apart, too slow for an IMU; "
-            "if t is not in seconds, name the column 't [ms]', 't [us]' or 't [ns]'"
+            "if t is not in seconds, name the column 't [ms]', 't [us]' or 't [ns]', "
+            "or give `time_unit` in the map"
         )
     if steps.max() >= _LONGEST_GAP:
         raise RbpfError(

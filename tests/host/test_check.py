@@ -27,7 +27,7 @@ COMPASS = sensors.Magnetometer(rate=20, sigma=0.5)
 
 
 @cache
-def flown(*aids, seconds=16):
+def flown(*aids, seconds=12):
     """Without truth or settings, as a user's first attempt is."""
     flight = fly(Scenario(route=ROOM, sensors=(MEMS_IMU, *aids), seconds=seconds), seed=1)
     return replace(flight, truth=None, settings={})
@@ -77,8 +77,9 @@ PLANTED = {
     "no gravity": ((), IMU, values(lambda v: v - [0, 0, 0, 0, 0, 9.81]), "gravity was taken out"),
     "ms": ((), IMU, lambda s: replace(s, times=s.times * 1000), "in ms, not seconds"),
     "gap": ((), IMU, without_a_second, "a gap of 1 s, from 5.00 s"),
+    "jump": ((), IMU, lambda s: replace(s, times=s.times + (s.times > 5e9) * 10**12), "gap of"),
     "clipping": ((), IMU, values(clipped), "az clipped at 11.2 m/s²"),
-    "frozen fix": ((POSITION,), FIX, values(frozen), "frozen for 1.9 s, from 8.00 s"),
+    "frozen fix": ((POSITION,), FIX, values(frozen), "frozen for 1.4 s, from 6.00 s"),
     "xyzw": ((ATTITUDE,), Kind.ATTITUDE, order(1, 2, 3, 0), "order is x,y,z,w"),
     "gyro axis": ((ATTITUDE,), IMU, times(1, -1, 1, 1, 1, 1), "gy is flipped"),
     "world axis": (POSE, FIX, times(-1, 1, 1), "axis x is flipped. Use -x, y, z"),
@@ -129,13 +130,21 @@ def test_an_unstated_mounting_is_fitted():
 
 
 def test_a_flight_that_replay_refuses_is_diagnosed(rbpf, tmp_path):
-    flight = flown(seconds=6)
+    flight = flown(seconds=4)
     write_flight(flight, tmp_path / "flight")
     write_series(tmp_path / "flight/imu.csv", times(*[57.3] * 3, *[0.102] * 3)(flight.imu))
     status, out, _ = rbpf("check", "flight")
     assert status == 1
     for words in ("degrees a second", "in g,", "`replay` refuses it: flight/imu.csv, row"):
         assert words in out
+
+
+def test_a_clock_offset_mends_a_folder_whose_clocks_do_not_overlap(rbpf, tmp_path):
+    flight = flown(POSITION, seconds=1)
+    write_flight(flight, tmp_path / "flight")
+    write_series(tmp_path / "flight/position.csv", shifted(500)(flight.sensors[FIX]))
+    assert "`--clock-offset position=-500.000`" in rbpf("check", "flight").out
+    assert rbpf("check", "flight", "--clock-offset", "position=-500").status == 0
 
 
 @pytest.mark.parametrize("samples", [2, 30, 450])

@@ -62,6 +62,10 @@ def test_units_signs_and_the_body_frame(read):
     assert flight.settings == {"imu": {"gyro_noise": 0.01}}
 
 
+def test_a_title_may_have_spaces_for_the_maps_underscores(read):
+    assert read(IMU.replace("fz", "force_z"), LOG.replace("fz", "Force Z")).imu.values[0, 5] == 6
+
+
 def test_a_unit_in_a_title_is_used_unless_the_map_has_one(read):
     log = LOG.replace("fx", "fx [g]")
     assert read(IMU, log).imu.values[0, 3] == pytest.approx(4 * 9.80665)

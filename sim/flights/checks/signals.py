@@ -119,7 +119,8 @@ def _is_moving(imu: Series, start: int, end: int) -> bool:
     if len(part) < _FROZEN_SAMPLES:
         return False
     times = (part.times - part.times[0]) / NANOSECONDS
-    turned = running_integral(times, part.pick(GYRO).T, np.arange(0, times[-1], _RATE_PERIOD))
+    edges = _RATE_PERIOD * np.arange(min(int(times[-1] / _RATE_PERIOD), len(times)))
+    turned = running_integral(times, part.pick(GYRO).T, edges)
     rates = np.diff(turned) / _RATE_PERIOD
     if rates.shape[1] < 2:
         return False

@@ -14,6 +14,7 @@ from .findings import Case
 LONG_GAP = 0.1  # s; the turn that an IMU misses in longer than this is not recovered quickly
 
 _SLOWEST_IMU_STEP = 0.1  # s
+_FASTEST_IN_MS = 0.45  # a shorter step is more likely a slow IMU than one above 2 kHz
 _TIME_UNITS = {10**3: "ms", 10**6: "us", 10**9: "ns"}
 _AIDING_GAP = 1.0  # s
 _GAP_STEPS = 5  # a step this many times the usual one is a gap, and not jitter
@@ -23,7 +24,7 @@ def check_timing(case: Case) -> None:
     for kind, series in case.sensors.items():
         case.sensors[kind] = _in_order(case, kind, series)
     step = usual_step(case.imu)
-    if step > _SLOWEST_IMU_STEP:
+    if step >= _FASTEST_IN_MS:
         factor = next((f for f in _TIME_UNITS if step / f <= _SLOWEST_IMU_STEP), 10**9)
         _rescale(case, Kind.IMU, factor, f"samples are {step:g} s apart")
     for kind in case.sensors:

@@ -116,6 +116,10 @@ def _tumble(imu: Inertial) -> float:
     """The share of gravity that is lost when the specific force is averaged in a fixed frame."""
     period = min(_TUMBLE_PERIOD, imu.end - imu.start)
     starts = np.linspace(imu.start, imu.end - period, 32)
+    in_gap = (imu.gaps[0] < starts[:, None] + period) & (imu.gaps[1] > starts[:, None])
+    starts = starts[~in_gap.any(axis=1)]
+    if not len(starts):
+        return 0.0
     motion = imu.integrated()
     gained = motion.at(starts + period).velocity - motion.at(starts).velocity
     return float(np.percentile(np.abs(np.linalg.norm(gained, axis=0) / period / _G - 1), 60))
