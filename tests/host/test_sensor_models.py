@@ -31,7 +31,6 @@ def matrices(quaternions):
 
 BARE = flown()
 P, V, R = BARE.truth.values[:, :3], BARE.truth.values[:, 7:], matrices(BARE.truth.values[:, 3:7])
-W = BARE.imu.values[:, :3]
 SLANT = P[:, 2] / R[:, 2, 2]
 
 
@@ -85,8 +84,10 @@ def test_anchors_and_beacons():
 def test_downward_sensors():
     assert np.allclose(exact(sensors.Rangefinder)[:, 0], SLANT)
     # The camera sees the ground below it move against the flow.
-    ground = -in_body(V) - np.cross(W, np.outer(SLANT, [0, 0, -1]))
-    assert np.allclose(exact(sensors.Flow), -ground[:, :2] / SLANT[:, None])
+    steps = np.concatenate([R[:1], R[:-1]]).swapaxes(1, 2) @ R
+    rates = (steps - steps.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] * RATE / 2  # over each frame
+    ground = -in_body(V) - np.cross(rates, np.outer(SLANT, [0, 0, -1]))
+    assert np.allclose(exact(sensors.Flow), -ground[:, :2] / SLANT[:, None], atol=1e-3)
 
 
 def test_the_field_points_east_of_north_and_down():

@@ -1,7 +1,5 @@
 """Makes a witness of each sensor that can be compared with the IMU."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rbpf.reference.quaternions import unit
@@ -12,6 +10,7 @@ from ..series import NANOSECONDS, Floats, Series
 from . import witnesses
 from .findings import Case, Suggestion
 from .motion import Inertial, chained
+from .timing import usual_step
 from .trilateration import trilaterate
 from .windows import cut
 from .witnesses import Witness
@@ -74,10 +73,11 @@ def witness_of(case: Case, kind: Kind, imu: Inertial) -> Witness | str:
     windows = cut(times, values, imu, _LONG_WINDOW if is_noisy else _WINDOW, model.degree)
     if windows is None:
         return "there are too few samples in motion"
-    witness = model(kind, windows, values[:, windows.index], calibration)
-    return (
-        replace(witness, calibration=calibration[windows.index]) if kind is Kind.FLOW else witness
-    )
+    values = values[:, windows.index]
+    if kind is Kind.FLOW:
+        distances = calibration[windows.index]
+        return witnesses.Flow(kind, windows, values, distances, period=usual_step(series))
+    return model(kind, windows, values, calibration)
 
 
 def gravity_witness(imu: Inertial) -> Witness | None:

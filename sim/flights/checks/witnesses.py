@@ -46,8 +46,11 @@ class Witness(ABC):
     def compare(self, state: State, level: Floats) -> Fit:
         """`level` turns the IMU's drifting frame upright, in each window."""
 
+    def state(self, motion: Motion, times: Floats) -> State:
+        return motion.at(times)
+
     def fit(self, motion: Motion, lag: float = 0.0) -> Fit:
-        state = motion.at(self.windows.times - lag)
+        state = self.state(motion, self.windows.times - lag)
         return self.compare(state, _levelling(state.velocity[..., -1:] - state.velocity[..., :1]))
 
     def misfits(self, motion: Motion, lag: float = 0.0) -> Floats:
@@ -112,8 +115,14 @@ class Rangefinder(Witness):
         return Fit(self.windows.detrended(height - rotate(level, state.position)[2:]))
 
 
+@dataclass(frozen=True, eq=False)
 class Flow(Witness):
     degree = 2
+    period: float = 0.0
+    """A sample holds the turn since the one before, this long ago."""
+
+    def state(self, motion: Motion, times: Floats) -> State:
+        return motion.at(times)._replace(rate=motion.at(times - self.period / 2).rate)
 
     def signal(self) -> Floats:
         return self.values * self.calibration
