@@ -119,7 +119,7 @@ def _is_moving(imu: Series, start: int, end: int) -> bool:
     if len(part) < _FROZEN_SAMPLES:
         return False
     times = (part.times - part.times[0]) / NANOSECONDS
-    edges = np.arange(0, min(times[-1], _RATE_PERIOD * len(times)), _RATE_PERIOD, np.float64)
+    edges = np.arange(0, min(times[-1], _RATE_PERIOD * len(times)), _RATE_PERIOD, dtype=float)
     turned = running_integral(times, part.pick(GYRO).T, edges)
     rates = np.diff(turned) / _RATE_PERIOD
     if rates.shape[1] < 2:
