@@ -23,7 +23,7 @@ from rbpf.sim.flights.logs import LogOptions, mapped_csv, open_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.sim.lab.scores import Alignment, Errors, alignment, moved, score
 from rbpf.spec.config import Config
-from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.config_file import ConfigSource, load_config, parameters
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import replacing
 from rbpf.spec.link import DEFAULT_BAUD
@@ -153,10 +153,10 @@ def replay(
 def _extended(name: str, preset: Config, flight: Flight) -> Config:
     core = extended(preset, flight)
     added = [sensor for sensor in core.sensors if sensor not in preset.sensors]
-    if core.calibrated and not preset.calibrated:
-        added.append("`calibrated`")
-    if core.imu_buffer != preset.imu_buffer:
-        added.append(f"`imu_buffer = {core.imu_buffer}`")
+    before = parameters(preset)
+    for key, value in parameters(core).items():
+        if key != "sensors" and value != before[key]:
+            added.append(f"`{key} = {value}`" if type(value) is int else f"`{key}`")
     if added:
         _log.info(
             "the flight needs more than the preset %s has, so added %s", name, ", ".join(added)

@@ -61,7 +61,7 @@ def bitcraze_flow(number, flights=FLIGHTS) -> Flight:
 
 def nanobench(name, flights=FLIGHTS, seed=0) -> Flight:
     """With fixes made from truth: 1 cm on each axis, at 10 Hz."""
-    options = LogOptions(column_map=ROOT / "examples/nanobench-map.toml")
+    options = LogOptions(map=ROOT / "examples/nanobench-map.toml")
     flight = open_flight(flights / f"nanobench/{name}.csv.gz", options)
     beats = np.unique(flight.truth.times // (NANOSECONDS // 10), return_index=True)[1]
     true = flight.truth.pick(POSITION_COLUMNS)[beats]

@@ -97,6 +97,12 @@ def test_replay_says_what_it_adds_to_a_preset(rbpf):
     assert "more than the preset default has, so added barometer" in err
 
 
+def test_import_keeps_a_terrain_map(tmp_path):
+    source = api.simulate("terrain", tmp_path / "flight", seconds=0.5)
+    api.import_log(source, tmp_path / "part", api.LogOptions(end=0.3))
+    assert read_flight(tmp_path / "part").terrain_map == read_flight(source).terrain_map is not None
+
+
 def helix():
     turns = np.linspace(0, 6, 200)
     zero = 0 * turns

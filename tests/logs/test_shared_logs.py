@@ -62,6 +62,14 @@ def test_eurocs_marker_is_at_its_lever_arm():
     assert typical(body - at(flight.truth, POSITION_COLUMNS, marker.times)) < 0.01
 
 
+def test_nanobench_has_fixes_of_a_centimetre_at_10_hz():
+    flight = real_logs.nanobench(real_logs.NANOBENCH[0])
+    fixes = sensor(flight, "position")
+    assert len(fixes) / flight.seconds == pytest.approx(10, abs=0.2)
+    errors = fixes.values - at(flight.truth, POSITION_COLUMNS, fixes.times)
+    assert errors.std() == pytest.approx(0.01, rel=0.1)
+
+
 def test_the_bag_gives_ranges_to_its_five_anchors():
     flight = real_logs.ros_bag()
     assert names(flight) == {"range"} and flight.truth

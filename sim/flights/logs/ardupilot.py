@@ -21,7 +21,7 @@ _EARTH_RADIUS = 6378100.0  # m, of the sphere that ArduPilot measures on
 _USUAL_GPS_DELAY = 200.0  # ms; what a driver assumes that knows no better
 _DOWNWARD, _GOOD = 25, 4  # a rangefinder's `Orient` and `Stat`
 _LANDED_EVENTS = {18: 1.0, 28: 0.0}  # land complete, and not landed
-_HEIGHTS = {
+_HEIGHTS: dict[str, dict[float, str]] = {
     "EK3_SRC1_POSZ": {1: "barometer", 2: "rangefinder", 3: "position", 6: "position"},
     "EK3_ALT_SOURCE": {0: "barometer", 1: "rangefinder", 2: "position", 4: "position"},
     "EK2_ALT_SOURCE": {0: "barometer", 1: "rangefinder", 2: "position", 4: "position"},

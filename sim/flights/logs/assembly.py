@@ -30,7 +30,14 @@ def assemble(found: Recording, options: LogOptions, *, trim: bool) -> Flight:
     if trim or options.start is not None or options.end is not None:
         _cut(found, options.start, options.end)
     _settle(found, options)
-    flight = Flight(found.sensors, found.settings, found.truth, tuple(found.notes), found.onboard)
+    flight = Flight(
+        found.sensors,
+        found.settings,
+        found.truth,
+        tuple(found.notes),
+        found.onboard,
+        terrain_map=found.terrain_map,
+    )
     return replace(flight, report=tuple(describe(found)))
 
 

@@ -118,7 +118,7 @@ def _motion_capture(found: Recording, events: Streams) -> Series | None:
     for fields in (place, _group("lighthouse")):
         # The variables of a source that is not in use stay zero.
         if (event := events.take("estPosition", fields)) and (fixes := event.pick(fields)).any():
-            return found.track(event.name, event.times, fixes, valid=fixes.any(axis=1))
+            return found.track(event.name, event.times, fixes, valid=np.asarray(fixes.any(axis=1)))
     return None
 
 

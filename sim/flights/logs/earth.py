@@ -1,5 +1,7 @@
 """What logs of outdoor flights share: GPS fixes, and the Earth's magnetic field."""
 
+import math
+
 import numpy as np
 
 from rbpf.spec.packets import ALL_FIELDS, Kind
@@ -16,7 +18,7 @@ _PLAUSIBLE_FIELD = (15.0, 100.0)  # µT; the Earth's is 22 to 67, and old compas
 def on_earth(places: Floats) -> Marks:
     """Receivers without a fix report zeros."""
     within = (np.abs(places) <= [90, 360, 1e5]).all(axis=1)
-    return within & places[:, :2].any(axis=1)
+    return np.asarray(within & places[:, :2].any(axis=1))
 
 
 def anchor_frame(found: Recording, places: Floats, what: str) -> None:
@@ -77,7 +79,7 @@ def adopt_field(found: Recording, field: Floats, name: str) -> None:
     field = field[(strengths > _PLAUSIBLE_FIELD[0]) & (strengths < _PLAUSIBLE_FIELD[1])]
     if len(field):
         north, east, down = np.median(field, axis=0)
-        found.adopt("magnetometer.strength", round(np.linalg.norm([north, east, down]), 1))
+        found.adopt("magnetometer.strength", round(math.hypot(north, east, down), 1))
         found.adopt(
             "magnetometer.declination_degrees", round(np.degrees(np.arctan2(east, north)), 1)
         )

@@ -92,7 +92,7 @@ def _mount(found: Recording, root: Path, name: str) -> None:
         found.notes.append(f"{root / name}: has no sensor.yaml, so it is taken to be at the IMU")
         return
     imu = _to_body(root / _IMU)
-    to_imu = marker if imu is None else np.linalg.solve(imu, marker)
+    to_imu = np.asarray(marker if imu is None else np.linalg.solve(imu, marker), float)
     found.adopt("position.lever_arm", to_imu[:3, 3])
     found.adopt("attitude.mounting", from_matrix(to_imu[:3, :3]))
 

@@ -19,7 +19,7 @@ _EARTH_RADIUS = 6371000.0  # m, of the sphere that PX4 projects from
 _DOWNWARD = (25, 8)  # a distance sensor's `orientation`; the oldest drivers wrote 8
 _NO_TIME = 0x7FFFFFFF  # a relative timestamp before the sensor's first sample
 _VERTICAL = 1.5  # EKF2's ratio of vertical to horizontal GPS noise
-_HEIGHTS = {0: "barometer", 1: "position", 2: "rangefinder", 3: "position"}
+_HEIGHTS: dict[float, str] = {0: "barometer", 1: "position", 2: "rangefinder", 3: "position"}
 _QUATERNION = indexed("q", 4)
 _PLACES = {
     "latitude longitude altitude_msl": (1.0, 1.0, 1.0),
@@ -41,7 +41,7 @@ def read(path: Path, file: Path) -> Recording:
     topics, parameters, troubles = decode(path, file)
     found = Recording(path, "PX4 ULog", notes=[f"{path}: {trouble}" for trouble in troubles])
     found.set(noise.PX4)
-    if height := _HEIGHTS.get(parameters.get("EKF2_HGT_REF", parameters.get("EKF2_HGT_MODE"))):
+    if height := _HEIGHTS.get(parameters.first("EKF2_HGT_REF EKF2_HGT_MODE")):
         found.set({"filter": {"height": height}})
     for reader in (_imu, _placing, _barometer, _magnetometer, _rangefinder, _flow, _landed):
         reader(found, topics, parameters)
@@ -165,7 +165,7 @@ def _magnetometer(found: Recording, topics: Streams, parameters: Parameters) -> 
     if not (compass := _own_or_combined(topics, "vehicle_magnetometer", "magnetometer", fields)):
         return
     field = _GAUSS * from_frd(compass.pick(fields))
-    found.add(Kind.MAGNETOMETER, compass.name, compass.times, field, field.any(axis=1))
+    found.add(Kind.MAGNETOMETER, compass.name, compass.times, field, np.asarray(field.any(axis=1)))
     sigma = _GAUSS * parameters.first("EKF2_MAG_NOISE")
     _describe(found, "magnetometer", sigma, parameters.first("EKF2_MAG_DELAY"))
     learnt = "states[16] states[17] states[18]"  # the same three in every version

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind
 from rbpf.spec.setting_table import SETTINGS
+from rbpf.spec.terrain import TerrainMap
 
 from ..flight import ATTITUDE_COLUMNS, POSITION_COLUMNS, VELOCITY_COLUMNS, Flight
 from ..series import NANOSECONDS, Floats, Integers, Series
@@ -36,6 +37,7 @@ class Recording:
     onboard: Series | None = None
     motion_capture: Series | None = None
     """Truth where there is other aiding, and otherwise the aiding."""
+    terrain_map: TerrainMap | None = None
     origin: Place | None = None
     """Of the world, once a reader has converted latitude and longitude."""
     spare: dict[Kind, str] = field(default_factory=dict)
@@ -52,6 +54,7 @@ class Recording:
     def of(cls, flight: Flight, path: Path, format: str) -> "Recording":
         settings = {table: dict(entries) for table, entries in flight.settings.items()}
         found = cls(path, format, dict(flight.sensors), settings, flight.truth, flight.onboard)
+        found.terrain_map = flight.terrain_map
         found.notes += flight.notes
         return found
 
