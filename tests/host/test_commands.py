@@ -19,7 +19,7 @@ FLOAT = ("--engine", "float", "--no-progress")
 
 @pytest.mark.parametrize("name", [module.__name__.rpartition(".")[2] for module in COMMANDS])
 def test_every_command_has_help(rbpf, name):
-    command = name.replace("_", "-")
+    command = name.removesuffix("_log").replace("_", "-")
     status, out, _ = rbpf(command, "--help")
     assert status == 0
     assert out.startswith(f"usage: rbpf {command}")

@@ -10,7 +10,7 @@ from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import Kind
 
 from ..flight import Flight, RefusedFlight
-from ..folder import SENSOR_FILES, read_flight
+from ..folder import FILES, SENSOR_FILES, read_flight
 from . import ardupilot, crazyflie, euroc, mapped_csv, px4, ros
 from .assembly import assemble
 from .bag_file import parts_of
@@ -78,4 +78,6 @@ def _read_file(path: Path, file: Path, options: LogOptions) -> Recording:
     for reader in (crazyflie, px4, ardupilot):
         if reader.recognizes(start):
             return reader.read(path, file)
+    if path.name.lower() in FILES:
+        raise RbpfError(f"{path}: is not a folder; give the flight folder that holds it")
     raise RbpfError(f"{path}: {'is in no known format' if start else 'is empty'}; give {FORMATS}")
