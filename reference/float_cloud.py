@@ -18,6 +18,15 @@ OFFSETS = slice(15, None)
 EYE = np.eye(3)
 
 
+class Terms(NamedTuple):
+    """How one measurement is weighed."""
+
+    gate: float
+    distrust: float
+    frozen: bool
+    """The weights stay as they are."""
+
+
 class Verdict(NamedTuple):
     accepted: bool
     chi2: float
@@ -36,6 +45,7 @@ class Cloud:
         self.covariance = np.zeros_like(self.states)
         self.offsets = np.zeros(len(HEIGHTS))
         """Of the sensors of height. All particles share them."""
+        self.imu_distrust = 1.0
         self.flatten()
 
     def flatten(self) -> None:
@@ -71,8 +81,8 @@ class Cloud:
         step[POSITION, VELOCITY] = dt * EYE
         self.covariance = step @ self.covariance @ step.T
         self._turn_covariance((rate - self.gyro_bias @ self.weight) * dt)
-        self.inflate(VELOCITY, settings["imu.accel_noise"] ** 2 * dt)
-        self.inflate(ANGLE, settings["imu.gyro_noise"] ** 2 * dt)
+        self.inflate(VELOCITY, settings["imu.accel_noise"] ** 2 * dt * self.imu_distrust)
+        self.inflate(ANGLE, settings["imu.gyro_noise"] ** 2 * dt * self.imu_distrust)
         self.inflate(GYRO_BIAS, settings["imu.gyro_bias_walk"] ** 2 * dt)
         self.inflate(ACCEL_BIAS, settings["imu.accel_bias_walk"] ** 2 * dt)
 
@@ -87,7 +97,7 @@ class Cloud:
         self.covariance[block] = self.covariance[:, block] = 0
         self.inflate(block, variance)
 
-    def fuse_fix(self, sensor: str, fix: Floats, draws: Floats) -> Verdict:
+    def fuse_fix(self, terms: Terms, sensor: str, fix: Floats, draws: Floats) -> Verdict:
         """A position or an attitude, with no calibration."""
         if sensor == "position":
             block, residual = POSITION, rotate(conjugate(self.q), fix[:, None] - self.p)
@@ -96,28 +106,29 @@ class Cloud:
             block, residual = ANGLE, np.copysign(2, difference[0]) * difference[1:]
         predicted = self.covariance[block, block]
         floor = tuning.VARIANCE_FLOOR * predicted.trace()
-        spread = predicted + EYE * max(self.settings[f"{sensor}.sigma"] ** 2, floor)
-        gate = self.settings[f"{sensor}.gate"]
-        return self._fuse_shared(gate, self.covariance[:, block].copy(), residual, spread, draws)
+        spread = predicted + EYE * max(
+            self.settings[f"{sensor}.sigma"] ** 2 * terms.distrust, floor
+        )
+        return self._fuse_shared(terms, self.covariance[:, block].copy(), residual, spread, draws)
 
     def fuse_sighting(
-        self, gate: float, residual: Floats, jacobian: Floats, noise: Floats, draws: Floats
+        self, terms: Terms, residual: Floats, jacobian: Floats, noise: Floats, draws: Floats
     ) -> Verdict:
-        column = self.covariance @ jacobian.T
+        column, noise = self.covariance @ jacobian.T, noise * terms.distrust
         predicted = jacobian @ column
         floor = tuning.VARIANCE_FLOOR * (predicted.trace() + tuning.NOISE_FLOOR * noise.trace())
         spread = predicted + noise + floor * np.eye(len(noise))
-        return self._fuse_shared(gate, column, residual, spread, draws)
+        return self._fuse_shared(terms, column, residual, spread, draws)
 
     def _fuse_shared(
-        self, gate: float, column: Floats, residual: Floats, spread: Floats, draws: Floats
+        self, terms: Terms, column: Floats, residual: Floats, spread: Floats, draws: Floats
     ) -> Verdict:
         information = np.linalg.inv(spread)
         pull = information @ residual
-        return self._fuse(gate, column, pull, (pull * residual).sum(0), information, draws)
+        return self._fuse(terms, column, pull, (pull * residual).sum(0), information, draws)
 
     def fuse_range(
-        self, gate: float, anchor: Floats, measured: float, variance: float, draws: Floats
+        self, terms: Terms, anchor: Floats, measured: float, variance: float, draws: Floats
     ) -> Verdict:
         """The range is squared, which makes it linear enough and spares each particle a root."""
         predicted = self.covariance[POSITION, POSITION]
@@ -133,11 +144,11 @@ class Cloud:
         learned = (jacobian * self.weight / spread) @ jacobian.T
         pull = jacobian * residual / spread
         column = self.covariance[:, POSITION].copy()
-        return self._fuse(gate, column, pull, residual**2 / spread, learned, draws)
+        return self._fuse(terms, column, pull, residual**2 / spread, learned, draws)
 
     def _fuse(
         self,
-        gate: float,
+        terms: Terms,
         column: Floats,
         pull: Floats,
         chi2: Floats,
@@ -145,9 +156,9 @@ class Cloud:
         draws: Floats,
     ) -> Verdict:
         """A particle moves by `column` · `pull`, and P loses `column` · `learned` · `column`ᵀ."""
-        inside, chi2 = chi2 < gate, np.minimum(chi2, gate)
+        inside, chi2 = chi2 < terms.gate, np.minimum(chi2, terms.gate)
         verdict = Verdict(self.weight @ inside >= tuning.ACCEPTED_SHARE, float(self.weight @ chi2))
-        cost = chi2 / 2 ** (1 + tuning.temper_bits(self.config))
+        cost = (not terms.frozen) * chi2 / 2 ** (1 + tuning.temper_bits(self.config))
         self.weight *= np.exp(cost.min() - cost)
         self.weight /= self.weight.sum()
         if not verdict.accepted:

@@ -22,7 +22,17 @@ from rbpf.spec.settings import SETTINGS
 from rbpf.spec.tables import COMB_BITS, INDEX_BITS, NORMAL
 
 from . import noise, quaternions
-from .float_cloud import ACCEL_BIAS, ANGLE, EYE, GYRO_BIAS, POSITION, VELOCITY, Cloud, Verdict
+from .float_cloud import (
+    ACCEL_BIAS,
+    ANGLE,
+    EYE,
+    GYRO_BIAS,
+    POSITION,
+    VELOCITY,
+    Cloud,
+    Terms,
+    Verdict,
+)
 from .float_health import Health
 from .float_sightings import Sensors, Sighting
 from .quaternions import UP, Floats
@@ -46,7 +56,7 @@ class FloatFilter:
         self._timeline = Timeline(config)
         self._status = self._timeline.status
         self._indices = np.arange(config.particles)
-        self._health = Health(config, self.settings)
+        self._health = Health(self.cloud)
         self._integrating = among(config, INTEGRATING)
         self._first_start, self._sigma_age = True, 0.0
         self._surveyed: tuple[Floats, Floats, Floats] | None = None
@@ -98,7 +108,8 @@ class FloatFilter:
         self._sensors = Sensors(self.cloud, self.settings)
         self._health.begin()
         self._health.flags |= dict.fromkeys(("heading_known", "dead_reckoning", "still"), 0.0)
-        self._jumped, self._jumping = not self._first_start, False
+        self._jumped = not self._first_start
+        self._widened: set[str] = set()
         self._sigmas, self._force = np.zeros(9), np.zeros(3)
         self._waited = self._place_age = self._place_sigma = 0.0
         self._place: Floats | None = None
@@ -115,6 +126,7 @@ class FloatFilter:
             self._attitude, self._attitude_age = self._sensors.mounted(sensor, values), 0.0
         elif family(sensor) == "position":
             self._place, self._place_sigma = values[:3], self._fix_sigma(sensor, values)
+            self._place_sigma *= np.sqrt(self._health.records[sensor].distrust)
             self._located, self._place_age = True, 0.0
         elif family(sensor) in PLACING:
             stride = np.inf if sensor == "range" else tuning.RELOCATION_STRIDE
@@ -187,6 +199,7 @@ class FloatFilter:
         if self.config.position_search:
             self._sow(np.full(3, np.sqrt(place - held)))
         self._first_start, self._status.started = False, True
+        self._health.begin()
         self._survey()
 
     def _sow(self, sigmas: Floats) -> None:
@@ -218,13 +231,10 @@ class FloatFilter:
             flags["resets"] = (flags["resets"] + 1) % 256
             flags["reset_distance"] = float(np.linalg.norm(p - last_p - last_v * self._sigma_age))
             flags["reset_angle"] = float(2 * np.arccos(np.abs(q @ last_q).clip(max=1)))
-        health.unaided += self._sigma_age
-        self._surveyed, self._jumped = (q, v, p), False
-        self._sigmas, self._sigma_age = cloud.sigmas(), 0.0
-        local = self.settings["start.local_frame"] > 0.5
-        flags["local_frame"] = float(local)
-        flags["heading_known"] = float(not local and self._sigmas[2] < tuning.KNOWN_HEADING_SIGMA)
-        flags["dead_reckoning"] = float(health.unaided > tuning.LONGEST_INTERVAL)
+        self._surveyed, self._jumped, self._sigmas = (q, v, p), False, cloud.sigmas()
+        self._sigmas[6:] = np.sqrt(self._sigmas[6:] ** 2 + health.lasting)
+        health.survey(self._sigma_age, float(np.linalg.norm(v)), self._sigmas[2])
+        self._sigma_age = 0.0
 
     def _predict(self, microseconds: int) -> None:
         dt, reading = microseconds / SECOND, _in_si(Kind.IMU, self._timeline.reading)
@@ -239,8 +249,7 @@ class FloatFilter:
                 motion.lag += acceleration * dt * (self._health.records[sensor].silence + dt / 2)
         cloud.predict(reading[:3], reading[3:], dt, draws)
         self._sigma_age += dt
-        for record in self._health.records.values():
-            record.silence += dt
+        self._health.wait(dt, reading[3:] - cloud.accel_bias @ cloud.weight)
         raw = np.abs(_in_si(Kind.IMU, self._timeline.measured))
         self._status.clipped = bool(
             raw[:3].max() > settings["imu.gyro_range"]
@@ -248,33 +257,47 @@ class FloatFilter:
         )
 
     def _fuse(self, sensor: str, values: Floats) -> None:
-        cloud, sensors, gate = self.cloud, self._sensors, self.settings[f"{sensor}.gate"]
-        interval, sighting = self._health.hear(sensor), None
+        cloud, sensors, health, sighting = self.cloud, self._sensors, self._health, None
+        sigma = sensors.sigma(sensor, 0)
+        if family(sensor) == "position":
+            sigma = sensors.sigmas(sensor, values[3:6])[:2].max()
+        if sensor == "landed":
+            health.landed = bool(values[0] > 0)
+        if (terms := health.hear(sensor, values, sigma)) is None:
+            self._status.ignored += 1
+            return
         if is_sighted(self.config, sensor):
-            if (sighting := sensors.sight(sensor, values, interval)) is None:
+            if (sighting := sensors.sight(sensor, values, health.interval)) is None:
                 return
-            verdict = self._fuse_sighting(gate, sighting)
+            verdict = self._fuse_sighting(terms, sighting)
         elif traits(sensor).view:
             self._timeline.draw()
             fix = values[:3] if sensor == "position" else sensors.mounted(sensor, values)
-            verdict = cloud.fuse_fix(sensor, fix, self._draws())
+            verdict = cloud.fuse_fix(terms, sensor, fix, self._draws())
         else:
             self._timeline.draw()
             arm = quaternions.rotate(cloud.leader, sensors.vector(f"{sensor}.lever_arm"))
             centre, radius, sigma = sensors.sphere(sensor, values, cloud.p @ cloud.weight + arm)
-            verdict = cloud.fuse_range(gate, centre - arm, radius, sigma**2, self._draws())
+            variance = sigma**2 * terms.distrust
+            verdict = cloud.fuse_range(terms, centre - arm, radius, variance, self._draws())
 
-        give_way = self._health.judge(sensor, verdict, interval, not sighting or sighting.plausible)
+        give_way = health.judge(sensor, verdict, not sighting or sighting.plausible)
         self._conclude(verdict)
         if give_way:
             self._give_way(sensor, values, sighting)
         elif verdict.accepted and self.config.inertial and sensor in TURNING:
-            self._conclude(self._fuse_sighting(gate, sensors.gyro_bias(sensor)))
+            terms = terms._replace(distrust=1.0)
+            self._conclude(self._fuse_sighting(terms, sensors.gyro_bias(sensor)))
+        if verdict.accepted and sensor in self._widened:
+            self._widened.remove(sensor)
+            self._jumped = True
+            self._survey()
 
-    def _fuse_sighting(self, gate: float, sighting: Sighting) -> Verdict:
+    def _fuse_sighting(self, terms: Terms, sighting: Sighting) -> Verdict:
         self._timeline.draw()
+        terms = terms._replace(gate=terms.gate * sighting.plausible)
         parts = (sighting.residual, sighting.jacobian, sighting.noise)
-        return self.cloud.fuse_sighting(gate * sighting.plausible, *parts, self._draws())
+        return self.cloud.fuse_sighting(terms, *parts, self._draws())
 
     def _conclude(self, verdict: Verdict) -> None:
         if not verdict.accepted:
@@ -285,9 +308,6 @@ class FloatFilter:
             if self.config.position_search:
                 cap = self.settings["filter.position_cap"]
                 self._sow(np.minimum(tuning.JITTER * self._sigmas[6:], cap))
-        if self._jumping:
-            self._jumped, self._jumping = True, False
-            self._survey()
 
     # Recovery
 
@@ -309,18 +329,20 @@ class FloatFilter:
             fix = values[:3].copy()
             if self.config.chooses_height and not self._sensors.sets_height("position"):
                 fix[2] = cloud.p[2] @ cloud.weight
-            self._restart_position(fix, self._fix_sigma(sensor, values))
+            distrust = self._health.records[sensor].distrust
+            self._restart_position(fix, self._fix_sigma(sensor, values) * np.sqrt(distrust))
         elif kind in PLACING:
             self._place, self._ranges, self._relocating = cloud.p @ cloud.weight, 0, True
         elif kind in HEIGHTS and not self._sensors.sets_height(kind):
             self._sensors.has_datum[kind] = False
         else:
             assert sighting is not None
+            self._widened.add(sensor)
             self._widen(str(traits(sensor).view), sighting)
 
     def _widen(self, view: str, sighting: Sighting) -> None:
         """Grow so unsure of what the sensor observes that its next sample is believed."""
-        cloud, self._jumping = self.cloud, True
+        cloud = self.cloud
         miss, up = (
             ((sighting.residual @ cloud.weight) ** 2).sum(),
             quaternions.matrix(cloud.leader)[2],

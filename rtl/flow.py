@@ -9,7 +9,7 @@ from amaranth.lib import data
 from rbpf.spec.config import Config
 from rbpf.spec.packets import SENSORS, Kind
 from rbpf.spec.phases import Phase, needs_gauge, phases_of, widens
-from rbpf.spec.sensors import FICKLE, is_sighted, traits, views
+from rbpf.spec.sensors import FICKLE, can_freeze, is_sighted, traits, views
 
 END = int(Phase.BOOT)
 """No phase leads back to the first, so its number marks the end of a sample's work."""
@@ -62,7 +62,7 @@ class Flow:
             return Phase.COMPARE_RANGE
         verb = "SIGHT" if is_sighted(self._config, sensor) else "COMPARE"
         phase = Phase[f"{verb}_{view.upper()}"]
-        if view == "attitude":
+        if view == "attitude" or can_freeze(self._config, sensor):
             return Mux(usable, phase, Phase.IGNORE)
         return Mux(usable, phase, END) if sensor in FICKLE else phase
 

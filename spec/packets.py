@@ -177,6 +177,6 @@ MEANINGS = {
     "refused": "measurements that the gate refused; wraps, like the counters below",
     "restarts": "times that the filter gave way to a sensor, or started afresh",
     "late": "samples stamped before the filter's time, and applied at that time",
-    "ignored": "samples from a sensor that the core lacks, and quaternions far from unit length",
+    "ignored": "samples of a sensor that the core lacks, frozen fixes, and bad quaternions",
 }
 """What each estimate field means; the fields up to the next entry are its other components."""

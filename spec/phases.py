@@ -136,7 +136,8 @@ _ONLY_WITH = {
     "plain position": "COMPARE_POSITION",
     "plain attitude": "COMPARE_ATTITUDE",
     "plain fixes": "WEIGH",
-    "attitudes": "PLACE_ATTITUDE IGNORE",
+    "attitudes": "PLACE_ATTITUDE",
+    "ignoring": "IGNORE",
     "placing": "PLACE_POSITION",
     "ranges": "COMPARE_RANGE SPREAD WEIGH_RANGE RESTART_RANGE PIN RELOCATED",
     "search": "AIM_SOW SOW JITTER",
@@ -167,6 +168,7 @@ def phases_of(config: Config) -> tuple[Phase, ...]:
     features = {
         "plain fixes": plain,
         "attitudes": among(config, ("attitude",)),
+        "ignoring": among(config, ("attitude", *["position"] * config.inertial)),
         "placing": among(config, PLACING),
         "ranges": has_ranges(config),
         "search": config.position_search,

@@ -22,6 +22,13 @@ HOLDING = (*PLACING, *MOVING, "bearing", "terrain", "landed")
 """These keep horizontal position or velocity from drifting freely."""
 ORIENTING = (*PLACING, "attitude", "velocity", "magnetometer", "bearing", "terrain")
 """These see heading, at once or after some motion."""
+STARTING = (*PLACING, "attitude")
+COMPASSES = ("attitude", "magnetometer")
+"""These see heading at rest, so while one agrees the heading cannot be lost."""
+WATCHING = (*PLACING, "velocity", "bearing")
+"""When the innovations of these rise, the heading is searched for again."""
+PATIENT = ("attitude", "velocity", "magnetometer", "barometer")
+"""The filter rides through seconds of their faults, as it does for coarse fixes of position."""
 TURNING = ("relative_pose", "landed")
 """These also say how far the body turned since their last sample, which shows the gyro's bias."""
 INTEGRATING = (*TURNING, "flow")
@@ -74,6 +81,17 @@ def views(config: Config) -> set[str]:
 
 def has_ranges(config: Config) -> bool:
     return bool(among(config, ("range", "tdoa")))
+
+
+def weighs_at_rest(config: Config, sensor: str) -> bool:
+    """Whether a sensor can tell the particles apart while the vehicle does not accelerate."""
+    searching = config.position_search and family(sensor) in (*PLACING, "terrain")
+    return not config.inertial or searching or family(sensor) in (*COMPASSES, "bearing")
+
+
+def can_freeze(config: Config, sensor: str) -> bool:
+    """Whether a sample that repeats the last is taken for a fault."""
+    return config.inertial and family(sensor) in ("position", "attitude")
 
 
 def state_count(config: Config) -> int:

@@ -45,8 +45,14 @@ def _lever_arm(name: str, address: int) -> list[Setting]:
     return _vector(f"{name}.lever_arm", address, "xyz", 10.0, "from the IMU, in the body frame, m")
 
 
+def _lasting(name: str, address: int, share: float) -> Setting:
+    meaning = "error that no averaging removes, in sigmas; it is added to the estimate's"
+    return Setting(f"{name}.lasting", address, share, 0.0, 10.0, meaning)
+
+
 def _position(name: str, address: int) -> list[Setting]:
-    return _axes(name, address, 0.05, 1000.0, "m") + _lever_arm(name, address + 6)
+    placed = _axes(name, address, 0.05, 1000.0, "m") + _lever_arm(name, address + 6)
+    return [*placed, _lasting(name, address + 9, 0.0)]
 
 
 def _attitude(name: str, address: int) -> list[Setting]:
@@ -61,7 +67,7 @@ _TABLE = [
     Setting(
         "filter.height", 0x03, 0.0, 0.0, 2.0, "set by 0: position, 1: barometer, 2: rangefinder"
     ),
-    Setting("filter.patience", 0x04, 3.0, 0.0, 60.0, "longest fault that is ridden through, s"),
+    Setting("filter.most_distrust", 0x04, 64.0, 1.0, 1e4, "most that a variance is multiplied by"),
     Setting("filter.position_cap", 0x05, 1e4, 0.01, 1e4, "most position doubt in one particle, m"),
     Setting("imu.gyro_noise", 0x10, 1e-3, 0.0, 1.0, "rad/s/√Hz, with the airframe's vibration"),
     Setting("imu.accel_noise", 0x11, 2e-2, 0.0, 10.0, "m/s²/√Hz, with the airframe's vibration"),
@@ -85,6 +91,7 @@ _TABLE = [
     *_sensor("range", 0x60, 0.1, 1000.0, "m"),
     Setting("range.offset", 0x63, 0.0, -100.0, 100.0, "what every range reads too long, m"),
     *_lever_arm("range", 0x64),
+    _lasting("range", 0x67, 1.0),
     *_position("position2", 0x70),
     *_attitude("attitude2", 0x80),
     *_axes("velocity", 0x90, 0.3, 30.0, "m/s"),
@@ -104,6 +111,7 @@ _TABLE = [
     Setting("relative_pose.angle_sigma", 0xCB, 0.005, 1e-5, 1.0, "noise on each axis, rad"),
     *_sensor("tdoa", 0xD0, 0.3, 1000.0, "m"),
     *_lever_arm("tdoa", 0xD3),
+    _lasting("tdoa", 0xD6, 1.0),
     *_sensor("bearing", 0xD8, 0.02, 1.0, "rad"),
     *_sensor("landed", 0xDC, 0.05, 10.0, "m/s"),
     Setting("landed.angle_sigma", 0xDF, 0.002, 1e-5, 1.0, "of the turn between samples, rad"),

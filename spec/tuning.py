@@ -30,7 +30,33 @@ LEAST_STEEPNESS = 0.3  # of a difference of distances, in metres a metre
 
 # Health.
 KNOWN_HEADING_SIGMA = 0.2  # rad
-AGREEING_INNOVATION = 3.0  # χ² for each axis, below which a sensor earns the filter's patience
+STILL_SPEED = 0.3  # m/s
+
+# Standstill, in which the weights are frozen.
+FORCE_TIME = 0.5  # s, time constant of the specific force that tells it
+QUIET_FORCE = 0.2  # m/s², the most of that force that is horizontal
+QUIET_TIME = 1.0  # s for which it must stay so
+
+# Each sensor's distrust, which multiplies its variance.
+FIRST_DISTRUST = 16.0  # of the sensors that the filter starts from
+LEARNING_TIME = 10.0  # s after a start or an outage, in which distrust moves quickly
+OUTAGE = 3.0  # s of such a sensor's silence
+QUICK_DISTRUST_TIME, DISTRUST_TIME = 2.0, 60.0  # s, time constants while learning, and after
+DISTRUST_CLIP = 4.0  # the most χ² an axis that one sample counts for
+
+# A lost heading.
+INNOVATION_TIME = 3.0  # s, time constant of a sensor's recent χ² an axis
+INNOVATION_CLIP = 10.0
+LOST_INNOVATION = 3.0
+LOST_HEADING_WALK = 1.0  # rad²/s
+
+# Riding through faults.
+COARSE_VARIANCE = 0.04  # m², of a fix that the IMU can stand in for over seconds
+PATIENT_REFUSAL_TIME = 8.0  # s, in place of `REFUSAL_TIME`
+WARY_SHARE = 0.02  # of refusals, above which coarse fixes meet a narrower gate and weigh nothing
+WARY_GATE = 1 / 3
+AGREEING_SHARE = 0.15  # of refusals, below which a sensor can outvote another
+CHECKSUM = (1.0, 1.3247, 1.7549, 2.3247)  # weights of the sum that tells a frozen sensor's words
 
 # A position in doubt.
 JITTER = 0.15  # the share of their spread by which particles part after resampling

@@ -66,9 +66,9 @@ def is_clipped(machine: Machine) -> bool:
     return any(squared(largest) > squared(limit) for largest, limit in pairs)
 
 
-def propagate(machine: Machine, gyro: F32, force: F32, dt: F32) -> None:
+def propagate(machine: Machine, gyro: F32, force: F32, dt: F32, distrust: F32) -> None:
     covariance, rate = machine.covariance, gyro - machine.gyro_bias
     covariance.shear(dt, force * dt)
     covariance.turn(rate * (dt * 0.5))
     noises = F32.stack(machine.settings[f"imu.{name}"] if name else ZERO for name in _NOISES)
-    covariance.inflate(squared(noises) * dt)
+    covariance.inflate(squared(noises) * F32.stack([dt * distrust] * 3 + [dt] * 2))

@@ -46,7 +46,7 @@ class Routines(Machine):
                 start.level()
             case Phase.BEGIN:
                 start.begin()
-                survey.forget(start.unsown)
+                survey.start(start.unsown)
                 self._patience, self._odometry = Patience(self), Odometry(self)
             case Phase.LAUNCH:
                 start.aim_fan()
@@ -57,7 +57,7 @@ class Routines(Machine):
             case Phase.GAUGE_JUMP:
                 survey.gauge_jump()
             case Phase.SURVEY:
-                survey.begin(self._patience)
+                survey.begin(self._patience, self._odometry.on_ground)
             case Phase.SURVEY_ATTITUDE:
                 survey.aim("velocity")
             case Phase.SURVEY_VELOCITY:
@@ -66,7 +66,7 @@ class Routines(Machine):
             case Phase.SURVEY_POSITION:
                 survey.report("velocity")
             case Phase.SURVEY_END:
-                survey.report("position")
+                survey.report("position", self._patience.lasting)
             case Phase.COMPARE_POSITION | Phase.COMPARE_ATTITUDE:
                 fusion.whiten()
             case _ if phase in _SIGHTS:
@@ -113,8 +113,8 @@ class Routines(Machine):
         gyro, force, dt = *motion.felt(self), motion.seconds(self)
         if self._integrates:
             self._odometry.integrate(gyro, force, dt, self._patience.silences)
-        motion.propagate(self, gyro, force, dt)
-        self._survey.grow_older(dt)
+        motion.propagate(self, gyro, force, dt, self._patience.imu_distrust)
+        self._survey.grow_older(dt, force)
         self._patience.wait(dt)
         self.verdicts["clipped"] = motion.is_clipped(self)
 
@@ -124,8 +124,9 @@ class Routines(Machine):
             case "note", _:
                 start.note(sensor)
             case "aim", _:
-                self._patience.hear(sensor)
+                fresh = self._patience.hear(sensor)
                 self._aim(sensor)
+                self.verdicts["usable"] &= fresh
             case "judge", _:
                 self._patience.judge(sensor)
                 if traits(sensor).view is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rbpf.spec import tuning
-from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind, family
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
 from .binary32 import F32, inverse_root, larger, root, squared, total
@@ -34,6 +34,12 @@ def fix_sigma(machine: Machine, sensor: str) -> F32:
         return machine.settings[f"{sensor}.sigma"]
     widest = F32(sigmas(machine, sensor, values(machine, sensor)[3:6]).value.max())
     return root(squared(widest) + length_squared(machine.vector_setting(f"{sensor}.lever_arm")))
+
+
+def level_sigma(machine: Machine, sensor: str) -> F32:
+    if family(sensor) == "position" and machine.config.calibrates(sensor):
+        return F32(sigmas(machine, sensor, values(machine, sensor)[3:6]).value[:2].max())
+    return machine.settings[f"{sensor}.sigma"]
 
 
 def normalized(q: F32) -> tuple[F32, bool]:

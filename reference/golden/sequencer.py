@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rbpf.spec.config import Config
 from rbpf.spec.packets import Kind, Sample, family
 from rbpf.spec.phases import Phase, needs_gauge, widens
-from rbpf.spec.sensors import FICKLE, PLACING, is_sighted, traits
+from rbpf.spec.sensors import FICKLE, STARTING, can_freeze, is_sighted, traits
 from rbpf.spec.tuning import FAN_TURNS
 
 from ..timeline import Timeline
@@ -36,7 +36,7 @@ class Sequencer:
             return
         sensor = Kind(sample.kind).name.lower()
         if not self.status.started:
-            if family(sensor) in (*PLACING, "attitude"):
+            if family(sensor) in STARTING:
                 yield _own("note", sensor)
                 if family(sensor) == "attitude" and not self._verdicts["usable"]:
                     yield from self._ignore()
@@ -97,7 +97,7 @@ class Sequencer:
         if needs_gauge(self._config, sensor):
             yield Phase.GAUGE
         yield _own("aim", sensor)
-        if view == "attitude" and not verdicts["usable"]:
+        if (view == "attitude" or can_freeze(self._config, sensor)) and not verdicts["usable"]:
             yield from self._ignore()
             return
         if sensor in FICKLE and not verdicts["usable"]:

@@ -43,6 +43,8 @@ class Start:
         elif family(sensor) == "position":
             self._place, self._located = samples.values(machine, sensor)[:3], True
             self._place_sigma, self._place_age = samples.fix_sigma(machine, sensor), ZERO
+            if machine.config.inertial:
+                self._place_sigma *= math.sqrt(tuning.FIRST_DISTRUST)
         else:
             stride = tuning.RELOCATION_STRIDE if sensor == "tdoa" else None
             self._located |= self._approach(sensor, 1.0, stride)
@@ -144,7 +146,7 @@ class Start:
     def restart_position(self, sensor: str) -> None:
         machine, fix = self._machine, samples.values(self._machine, sensor)[:3]
         place = machine.aim.fix if machine.config.calibrates(sensor) else fix
-        self._move(place, squared(samples.fix_sigma(machine, sensor)))
+        self._move(place, squared(samples.fix_sigma(machine, sensor)) * machine.aim.distrust)
 
     def pin(self) -> None:
         self._place, self._ranges = self._machine.means(formats.POSITION, 7), ZERO

@@ -51,6 +51,8 @@ class Script:
 class _Recorder(FloatFilter):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
+        self._health.adapts = False  # the C filter keeps to the noise that it is given
+        self._health.begin()
         self.start = b""
         self.steps: list[tuple[int, int, float, Floats]] = []
         self.poses: list[tuple[float, ...]] = []

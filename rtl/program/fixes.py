@@ -55,7 +55,7 @@ def attitude(r: Routine, sensor: str) -> None:
     noise = seen.noise_in_body(_covariance(samples.sigmas(r, sensor, samples.words(r, sensor)[4:])))
     widest = seen.spread(seen.jacobian("attitude"), noise * r.distrust(sensor))
     seen.zoom(widest, ANGLE_SPAN, 1 / ANGLE_SPAN)
-    q, _ = samples.attitude(r, sensor)
+    q, _ = samples.attitude(r, sensor, seen.fresh)
     aim_angle(r, q, q[1:])
 
 

@@ -1,6 +1,6 @@
 """Routines of the IMU step."""
 
-from rbpf.spec import floating, formats
+from rbpf.spec import floating, formats, tuning
 from rbpf.spec.lane import SIGMA_BITS, STRIDE_BITS, WINDOW_BITS
 
 from . import odometry
@@ -68,8 +68,14 @@ def propagate(r: Routine) -> None:
         shear[position + i] = [(velocity + i, dt)]
     transform(r, shear)
     follow_turn(r, rate * (dt * 0.5))
+    distrusted = dt * r.distrust("imu")
     for block, key in _NOISES.items():
-        inflate(r, block, diagonal(square(r.setting(key)) * dt))
+        inflate(
+            r, block, diagonal(square(r.setting(key)) * (dt if "bias" in block else distrusted))
+        )
+    if r.config.inertial:
+        felt = r.recall("felt")
+        r.keep("felt", felt + (force - felt) * (dt * (1 / tuning.FORCE_TIME)))
 
     for name in ("sigma_age", *(f"{sensor}_silence" for sensor in r.config.sensors)):
         r[name] = r[name] + dt

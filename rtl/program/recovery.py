@@ -20,7 +20,7 @@ def _move_to(r: Routine, place: Reals, variance: Real | float) -> None:
 def restart_position(r: Routine, sensor: str) -> None:
     r["strikes"] += 1
     fix = r.recall("fix") if r.config.calibrates(sensor) else samples.words(r, sensor)[:3]
-    _move_to(r, fix, square(samples.fix_sigma(r, sensor)))
+    _move_to(r, fix, square(samples.fix_sigma(r, sensor)) * r.distrust(sensor))
 
 
 def restart_attitude(r: Routine, sensor: str) -> None:

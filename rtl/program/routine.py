@@ -80,7 +80,7 @@ class Routine:
 
     def distrust(self, sensor: str) -> Real:
         """What a sensor's variances are multiplied by."""
-        return real(1)
+        return self[f"{sensor}_distrust"] if self.config.inertial else real(1)
 
     @property
     def covariance(self) -> Reals:

@@ -1,7 +1,7 @@
 """Reads the sample that a routine works on, with its sensor's calibration."""
 
 from rbpf.spec import tuning
-from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind, family
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
 from .algebra import (
@@ -16,7 +16,7 @@ from .algebra import (
     unit,
     vector,
 )
-from .real import Real, select
+from .real import TRUE, Real, select
 from .routine import Routine
 
 
@@ -54,16 +54,24 @@ def fix_sigma(r: Routine, sensor: str) -> Real:
     return root(square(maximum(maximum(x, y), z)) + dot(arm, arm))
 
 
+def level_sigma(r: Routine, sensor: str) -> Real:
+    """The noise of a sensor that places the filter, along the ground."""
+    if family(sensor) != "position" or not r.config.calibrates(sensor):
+        return r.setting(f"{sensor}.sigma")
+    x, y, _ = sigmas(r, sensor, words(r, sensor)[3:6])
+    return maximum(x, y)
+
+
 def near_unit(q: Reals) -> tuple[Reals, Real]:
     """A quaternion at unit length, and whether it was near that."""
     length = dot(q, q)
     return q * inverse_root(length), (length > 0.5) & (length < 1.5)
 
 
-def attitude(r: Routine, sensor: str) -> tuple[Reals, Real]:
+def attitude(r: Routine, sensor: str, fresh: Real = TRUE) -> tuple[Reals, Real]:
     """The body's, and whether the sample is usable."""
     q, usable = near_unit(words(r, sensor)[:4])
-    r.store(usable=usable)
+    r.store(usable=usable if fresh is TRUE else usable & fresh)
     if r.config.calibrates(sensor):
         q = product(q, conjugate(unit(r.settings(f"{sensor}.mounting", "wxyz"))))
     return q, usable

@@ -14,7 +14,7 @@ from rbpf.spec.lane import WHOLE_WINDOW, WINDOW_BITS
 
 from .algebra import Reals, crossing, diagonal, dot, matrix_product, root, rotation, span, trace
 from .patience import hear
-from .real import Real, real
+from .real import TRUE, Real, real
 from .routine import BLOCKS, Routine
 
 _WORDS = {"velocity": formats.VELOCITY, "bias": formats.GYRO_BIAS}
@@ -30,8 +30,7 @@ class Sighting:
         self.up = self.to_world[2]
         self.velocity = r.load_vector("means", formats.VELOCITY, first=4)
         self.position = r.load_vector("means", formats.POSITION, first=7)
-        if sensor:
-            hear(r, sensor)
+        self.fresh = hear(r, sensor) if sensor else TRUE
 
     def in_body(self, world: Reals) -> Reals:
         return matrix_product(self.to_world.T, world)

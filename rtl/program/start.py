@@ -49,7 +49,8 @@ def wait(r: Routine) -> None:
 
 def note_position(r: Routine, sensor: str) -> None:
     r.keep("place", samples.words(r, sensor)[:3])
-    r["place_sigma"], r["place_age"] = samples.fix_sigma(r, sensor), 0
+    distrust = tuning.FIRST_DISTRUST**0.5 if r.config.inertial else 1
+    r["place_sigma"], r["place_age"] = samples.fix_sigma(r, sensor) * distrust, 0
     r["guessed"] = r["located"] = TRUE
 
 
@@ -131,6 +132,8 @@ def _begin_sensors(r: Routine) -> None:
         r.keep(f"{sensor}_turn", ZEROS)
     if "relative_pose" in r.config.sensors:
         r.keep("lag", ZEROS)
+    if "landed" in r.config.sensors:
+        r["landed"] = FALSE
     if r.config.chooses_height:
         forget(r, "offsets", diagonal(0)[:2, :2])
         r.keep("offsets", [0] * len(HEIGHTS))

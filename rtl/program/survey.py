@@ -38,9 +38,24 @@ def begin(r: Routine) -> None:
     r.keep("mean_position", r.load_vector("means", formats.POSITION, first=7))
     r.keep("mean_attitude", q)
     r["unaided"] += r["sigma_age"]
+    if r.config.inertial:
+        _detect_standstill(r)
     r["sigma_age"], r["surveyed"] = 0, TRUE
     r.store(dead_reckoning=select(r["unaided"] > tuning.LONGEST_INTERVAL, 1, 0))
     aim_angle(r, q, -q[1:])
+
+
+def _detect_standstill(r: Routine) -> None:
+    felt, velocity = r.recall("felt"), r.load_vector("means", formats.VELOCITY, first=4)
+    level = dot(felt, felt) - square(dot(felt, r.recall("body", 9)[6:]))
+    r["quiet"] = select(level < tuning.QUIET_FORCE**2, r["quiet"] + r["sigma_age"], 0)
+    r["age"] += r["sigma_age"]
+    still = r["quiet"] > tuning.QUIET_TIME
+    if "landed" in r.config.sensors:
+        still |= r["landed"] & (r["landed_silence"] < tuning.LONGEST_INTERVAL)
+    r["still"] = still
+    # A steady cruise shows heading no better than rest does, but it is not reported as rest.
+    r.store(still=select(still & (dot(velocity, velocity) < tuning.STILL_SPEED**2), 1, 0))
 
 
 def _aim(r: Routine, block: str, limits: tuple[float, float], fraction: int) -> None:
@@ -52,6 +67,8 @@ def _aim(r: Routine, block: str, limits: tuple[float, float], fraction: int) -> 
 
 def _report(r: Routine, block: str, size: Real) -> list[Real]:
     spread = r.load_vector("means", MOMENT, first=4) * square(size)
+    if block == "position":
+        spread = spread + r["lasting"]
     sigmas = [
         root(dot([dot(row, axis) for row in r.doubt(block)], axis) + moment)
         for axis, moment in zip(r.recall("body", 9).reshape(3, 3), spread, strict=True)

@@ -37,7 +37,6 @@ def aim_angle(r: Routine, q: Reals, twist: Reals) -> None:
 
 
 def _span_fix(r: Routine, sensor: str) -> Real:
-    patience.hear(r, sensor)
     predicted, variance = trace(r.doubt(sensor)), square(r.setting(f"{sensor}.sigma"))
     r["noise"] = maximum(variance * r.distrust(sensor), predicted * tuning.VARIANCE_FLOOR)
     widest = root(predicted + r["noise"]) * floating.FIX_SIGMAS
@@ -48,6 +47,7 @@ def _span_fix(r: Routine, sensor: str) -> Real:
 
 
 def aim_position(r: Routine) -> None:
+    patience.hear(r, "position")
     length, per_length = span(_span_fix(r, "position"), floating.LENGTH_SPANS)
     r["zoom"] = r["span"] * per_length
     fix = r.load_vector("measured", formats.POSITION)
@@ -55,9 +55,10 @@ def aim_position(r: Routine) -> None:
 
 
 def aim_attitude(r: Routine) -> None:
+    fresh = patience.hear(r, "attitude")
     _span_fix(r, "attitude")
     r["zoom"] = r["span"] * (1 / ANGLE_SPAN)
-    q, _ = samples.attitude(r, "attitude")
+    q, _ = samples.attitude(r, "attitude", fresh)
     aim_angle(r, q, q[1:])
 
 

@@ -9,7 +9,7 @@ from rbpf.spec import tuning
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME
 from rbpf.spec.packets import ALL_FIELDS, SAMPLE_WORDS, Kind, Sample, family, packets
-from rbpf.spec.sensors import INTEGRATING
+from rbpf.spec.sensors import INTEGRATING, PATIENT
 from rbpf.spec.settings import SETTINGS, binary32
 
 _PLACE = (3.0, -2.0, 1.0)
@@ -17,7 +17,7 @@ _ANCHORS = ((0.0, 0.0, 0.0), (8.0, 0.0, 3.0), (0.0, -8.0, 3.0), (8.0, -8.0, 0.0)
 _UNKNOWN_KIND, _UNKNOWN_ADDRESS = 0xEE, 0xFF
 _RANGES = (Kind.RANGE, Kind.TDOA)
 SETTINGS_OF_STORY = {
-    "filter.patience": 0.05,
+    "filter.most_distrust": 12.0,
     "filter.position_cap": 0.04,
     "imu.accel_range": 9.81,
     "magnetometer.declination_degrees": 170.0,
@@ -53,8 +53,8 @@ class Story:
         self._time += after
         return packets(kind, self._time & TIME.most, words)
 
-    def imu(self, after: int) -> Sample:
-        words = self._words(Kind.IMU, (0.01, -0.02, 0.03, 0.1, -0.1, 9.81), 0.02)
+    def imu(self, after: int, push: float = 0.0) -> Sample:
+        words = self._words(Kind.IMU, (0.01, -0.02, 0.03, 0.1 + push, -0.1, 9.81), 0.02)
         return self._packets(Kind.IMU, words, after)[0]
 
     def _reading(self, sensor: str, wrong: float) -> Sequence[float]:
@@ -117,19 +117,35 @@ class Story:
     def whole(self) -> Events:
         """The opening, then each sensor wrong until the filter gives way, and gives up."""
         yield from self.opening()
+        yield from self._rest_and_freeze()
         for kind in self._kinds:
             turns = "ATTITUDE" in kind.name
             for wrong in (0, 2) if turns else (0,):
                 yield from self.measurement(kind, 1_000, wrong)
-            for wrong in (1,) if turns else (3, -3, 6, -6):
-                for _ in range(5):
-                    yield self.imu(63_000)
+            patient = family(kind.name.lower()) in (*PATIENT, "position")
+            for wrong in (1,) if turns else (5,) if patient else (3, -3, 6, -6):
+                for _ in range(5 + patient):
+                    yield self.imu(990_000 if patient else 63_000)
                     yield from self.measurement(kind, wrong=wrong)
                 for _ in range(tuning.LOCATING_RANGES * (kind in _RANGES)):
                     yield from self.measurement(kind, wrong=wrong)
             yield from self.measurement(kind, tuning.MAX_GAP)
             yield self.imu(1_000)
             yield from self._start_again(kind)
+
+    def _rest_and_freeze(self) -> Events:
+        """Long enough at rest to stop learning; then shaken, with each sensor stuck or off."""
+        for _ in range(12):
+            yield self.imu(900_000)
+            for kind in self._kinds:
+                yield from self.measurement(kind)
+        for kind in self._kinds:
+            stuck = self.measurement(kind)
+            yield self.imu(100_000, push=3.0)
+            yield from (packet._replace(time=self._time & TIME.most) for packet in 2 * stuck)
+            for _ in range(3):
+                yield self.imu(400_000)
+                yield from self.measurement(kind, wrong=0.9)
 
     def _start_again(self, last: Kind) -> Events:
         for kind in self._kinds:

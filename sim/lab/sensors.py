@@ -193,6 +193,7 @@ class Range(Aid):
     family = Kind.RANGE
     anchors: tuple[Vector, ...]
     lever_arm: Vector = _ZERO
+    lasting: float = 0.0  # the noise is white
     offset: float = 0.0
     anchor_offsets: tuple[float, ...] = ()  # m, one for each anchor; the samples state them
 
@@ -216,6 +217,7 @@ class Tdoa(Aid):
     family = Kind.TDOA
     anchors: tuple[Vector, ...]
     lever_arm: Vector = _ZERO
+    lasting: float = 0.0  # the noise is white
 
     def measure(self, trajectory: Trajectory, times: Floats, noise: Noise) -> Floats:
         anchors = _in_turn(self.anchors, len(times) + 1)
