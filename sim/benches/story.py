@@ -66,7 +66,7 @@ class Story:
             "position": (*place, 0.05, 0.1, 0.0, 0.3, -0.2, 0.1),
             "attitude": (*turned, 0.05, 0.0, 0.02),
             "range": (*a, to_a, 0.01, 0.1),
-            "tdoa": (*a, *b, to_b - to_a, 0.01),
+            "tdoa": (*a, *b, to_b - to_a + 30 * wrong, 0.01),
             "velocity": (10 * wrong, 0, 0, 0.3, 0.0, 0.2),
             "body_velocity": (0, 10 * wrong, 0),
             "flow": (10 * wrong, 0, 0.3),
