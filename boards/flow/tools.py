@@ -1,5 +1,6 @@
 """Finds and runs the FPGA tools."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -7,7 +8,10 @@ import sysconfig
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+from platformdirs import user_cache_path
 
 from rbpf.spec.errors import RbpfError
 
@@ -32,6 +36,17 @@ def find_tool(name: str) -> str:
     raise RbpfError(f"{name} is not installed; run `{remedy}`, or set {variable} to its path")
 
 
+@cache
+def _compiled(tool: str) -> str:
+    """A YoWASP tool compiles itself on its first run, and a second run meanwhile would crash it."""
+    if Path(tool).name.startswith("yowasp-"):
+        folder = user_cache_path("rbpf", ensure_exists=True)
+        with (folder / f"{Path(tool).name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            subprocess.run([tool, "--help"], stdin=subprocess.DEVNULL, capture_output=True)
+    return tool
+
+
 def run_tool(command: Sequence[str], folder: Path, *, log: str | None = None) -> None:
     """Runs in `folder`, with relative file names: YoWASP's tools cannot see every absolute one.
 
@@ -39,7 +54,7 @@ def run_tool(command: Sequence[str], folder: Path, *, log: str | None = None) ->
     """
     name, *arguments = command
     with subprocess.Popen(
-        [find_tool(name), *arguments],
+        [_compiled(find_tool(name)), *arguments],
         cwd=folder,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

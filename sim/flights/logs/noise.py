@@ -1,7 +1,8 @@
 """Settings for each kind of platform and sensor. A log's own replace them, and the user's those.
 
 An IMU's densities cover the airframe's vibration and what the logger's rate loses, so they are
-far above a data sheet's, and above what the autopilot assumes of the same IMU at its full rate.
+far above a data sheet's, and above what the autopilot assumes of the same IMU at its full rate. Autopilots
+calibrate their gyros, so the bias that is left is small.
 """
 
 from collections.abc import Mapping
@@ -10,18 +11,19 @@ from typing import Any, TypeAlias
 Tables: TypeAlias = Mapping[str, Mapping[str, Any]]
 
 CRAZYFLIE: Tables = {
-    "imu": {"gyro_noise": 2e-3, "accel_noise": 3e-2},
+    # The firmware measures the gyro's bias at rest before it flies, and logs what is left.
+    "imu": {"gyro_noise": 2e-3, "accel_noise": 3e-2, "gyro_bias": 1e-3, "gyro_bias_walk": 1e-5},
     "range": {"sigma": 0.15},
     "tdoa": {"sigma": 0.3},
     "flow": {"sigma": 0.4},
     "rangefinder": {"sigma": 0.02},
     "barometer": {"sigma": 0.5},
 }
-PX4: Tables = {"imu": {"gyro_noise": 3e-3, "accel_noise": 0.1}}
-ARDUPILOT: Tables = {"imu": {"gyro_noise": 5e-3, "accel_noise": 0.2}}
+PX4: Tables = {"imu": {"gyro_noise": 3e-3, "accel_noise": 0.1, "gyro_bias": 0.01}}
+ARDUPILOT: Tables = {"imu": {"gyro_noise": 5e-3, "accel_noise": 0.2, "gyro_bias": 0.01}}
 ROS: Tables = {"imu": {"gyro_noise": 3e-3, "accel_noise": 5e-2}, "range": {"sigma": 0.2}}
 EUROC: Tables = {}
 
-MOTION_CAPTURE: Tables = {"position": {"sigma": 0.005}, "attitude": {"sigma": 0.02}}
+MOTION_CAPTURE: Tables = {"position": {"sigma": 0.005, "lasting": 1.0}, "attitude": {"sigma": 0.02}}
 GPS: Tables = {"position": {"sigma": [1.5, 1.5, 3.0]}, "velocity": {"sigma": 0.3}}
 """For a receiver that does not report its accuracy."""
