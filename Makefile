@@ -8,7 +8,7 @@ BOARDS ?= ulx3s-25f ulx3s-85f ecpix5-45f ecpix5-85f arty-a7-35t arty-a7-100t
 BIN := .venv/bin
 FOLDERS := api boards cli reference rtl sim spec
 
-.PHONY: demo test lint accuracy thesis bench boards netlists registers install tools arm-compiler clean
+.PHONY: demo test lint accuracy flights thesis bench boards netlists registers install tools arm-compiler clean
 
 demo: install
 	$(BIN)/rbpf generate default -o build/demo
@@ -29,6 +29,10 @@ lint: install
 
 accuracy: install
 	$(BIN)/python tests/benchmarks/euroc.py --engine $(ENGINE)
+
+flights: install
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.flights --engine $(ENGINE) \
+		$(if $(ROWS),--rows $(ROWS)) $(if $(RUNS),--runs $(RUNS))
 
 thesis: install
 	$(BIN)/python tests/benchmarks/thesis.py --engine $(ENGINE)

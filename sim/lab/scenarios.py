@@ -109,13 +109,13 @@ SCENARIOS = {
     "terrain": Scenario(
         route=VALLEY,
         sensors=(
-            replace(MEMS_IMU, rate=50),
+            replace(MEMS_IMU, rate=40),
             Magnetometer(rate=2, sigma=1.0),
             BodyVelocity(rate=4, sigma=0.2),
             Terrain(rate=4, sigma=1.0),
         ),
-        seconds=60,
-        guess=Guess(within=(1000.0, 1000.0, 10.0), position_cap=15.0),
+        seconds=120,
+        guess=Guess(within=(1000.0, 1000.0, 10.0), position_cap=25.0),
     ),
     # Three anchors on one wall cannot tell which side of it the vehicle is on.
     "mirror": Scenario(

@@ -16,13 +16,9 @@ import numpy as np
 from benchmarks.euroc import Score, Study
 
 from rbpf.reference.quaternions import UP, conjugate, rotate
-from rbpf.sim.engines.engine import Engine
-from rbpf.sim.engines.estimates import estimate_flight
-from rbpf.sim.flights.feed import extended, feed_for
 from rbpf.sim.flights.flight import ATTITUDE_COLUMNS, POSITION_COLUMNS, Flight
 from rbpf.sim.flights.folder import read_flight, write_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
-from rbpf.spec.config import Config
 from rbpf.spec.packets import Kind
 
 AIDING = {"position": "position", "gps": "position", "uwb": "range"}
@@ -101,12 +97,6 @@ class Hardships(Study):
     def diverged(self, name: str, scenario: str, seed: int, ours: Score) -> bool:
         """An EKF with too small a sigma can diverge itself, so it is no measure of that."""
         return not ours.metres <= DIVERGED * self.flight(name, scenario, seed)[1].metres
-
-
-def fly(trial: Trial, engine: Engine, config: Config) -> Series:
-    feed = feed_for(trial.flight, extended(config, trial.flight))
-    engine.prepare(feed.config)
-    return estimate_flight(engine, feed)
 
 
 def recovery_time(trial: Trial, estimates: Series, start: float = TURN_START) -> float:
