@@ -47,12 +47,11 @@ FIELD = Route(
 )
 VALLEY = Route(
     legs=(
-        Leg(30.0, (300.0, -200.0, 120.0)),
-        Leg(30.0, (300.0, 300.0, 130.0)),
-        Leg(30.0, (-200.0, 300.0, 120.0)),
-        Leg(30.0, (-200.0, -200.0, 110.0)),
+        Leg(30.0, (300.0, -200.0, 220.0)),
+        Leg(30.0, (300.0, 300.0, 230.0)),
+        Leg(30.0, (-200.0, 300.0, 220.0)),
+        Leg(30.0, (-200.0, -200.0, 210.0)),
     ),
-    floor=80.0,
     position_sigma=30.0,
     velocity_sigma=3.0,
     turn_sigma=0.8,
@@ -119,12 +118,12 @@ SCENARIOS = {
     ),
     # Three anchors on one wall cannot tell which side of it the vehicle is on.
     "mirror": Scenario(
-        route=replace(ROOM, hover=4.0),
+        route=replace(ROOM, hover=4.0, position_sigma=0.2),
         sensors=(
             MEMS_IMU,
-            Range(rate=30, sigma=0.05, anchors=((-4, -4, 0), (4, -4, 0), (0, -4, 3.5))),
+            Range(rate=30, sigma=0.05, anchors=((-4, -3, 0), (4, -3, 0), (0, -3, 3.5))),
         ),
-        seconds=30,
+        seconds=20,
         guess=Guess(within=(4.0, 4.0, 1.0), position_cap=0.5),
     ),
     "thesis-hhh": Scenario(

@@ -26,6 +26,14 @@ from .euroc import FLIGHTS, POSITION_RATIO, ROOT, SHARED
 DEFAULT = PRESETS["default"]
 
 
+class _UngatedEkf(ErrorStateEkf):
+    """With a gate and no way back, it would lock itself out on these flights, and flatter us."""
+
+    def __init__(self, config):
+        super().__init__(config)
+        self._settings = {**config.settings, "position.gate": np.inf}
+
+
 class Table:
     """Each public method yields rows: the flight, the target, the result, and whether it is met."""
 
@@ -75,7 +83,7 @@ class Table:
                 "attitude": flight.truth.pick(ATTITUDE_COLUMNS)[0].tolist(),
             }
             told = feed_for(replace(flight, settings={**flight.settings, "start": start}), DEFAULT)
-            ekf = real_logs.against_truth(flight, estimate_flight(FloatEngine(ErrorStateEkf), told))
+            ekf = real_logs.against_truth(flight, estimate_flight(FloatEngine(_UngatedEkf), told))
             title = f"NanoBench {name.split('_')[1]}"
             yield self._log(title, flight, real_logs.against_truth, 1.15 * ekf.metres, 10)
 

@@ -23,7 +23,7 @@ _STEP = 1.0  # m, over which the EKF takes the ground's slope
 
 
 class SearchEkf(ErrorStateEkf):
-    """It is told its true attitude, the Earth's whole field, and the hills without a map's error."""
+    """It is told its true attitude, the Earth's whole field, and the exact hills."""
 
     def __init__(self, config):
         super().__init__(config)

@@ -1,8 +1,8 @@
 """Settings for each kind of platform and sensor. A log's own replace them, and the user's those.
 
 An IMU's densities cover the airframe's vibration and what the logger's rate loses, so they are
-far above a data sheet's, and above what the autopilot assumes of the same IMU at its full rate. Autopilots
-calibrate their gyros, so the bias that is left is small.
+far above a data sheet's, and above what the autopilot assumes of the same IMU at its full rate.
+Autopilots calibrate their gyros, so the bias that is left is small.
 """
 
 from collections.abc import Mapping
