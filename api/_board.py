@@ -11,7 +11,8 @@ from rbpf.spec.config_file import ConfigSource, load_config
 from rbpf.spec.errors import RbpfError, needing_boards_extra, suggest
 from rbpf.spec.formats import SECOND, TIME
 from rbpf.spec.link import DEFAULT_BAUD
-from rbpf.spec.packets import ESTIMATE_FIELDS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind, Sample
+from rbpf.spec.packets import ESTIMATE_FIELDS, SAMPLE_FIELDS, Kind, packets
+from rbpf.spec.sensors import fields_of
 
 if TYPE_CHECKING:
     from rbpf.boards.host.driver import BoardDriver
@@ -22,7 +23,7 @@ class Connection:
 
     def __init__(self, driver: "BoardDriver", config: Config) -> None:
         self._driver = driver
-        self._sensors = ("imu", *config.sensors)
+        self._config, self._sensors = config, ("imu", *config.sensors)
         self._failure: RbpfError | None = None
 
     @property
@@ -45,17 +46,18 @@ class Connection:
         if sensor not in self._sensors:
             raise RbpfError(f"this core has no sensor {sensor!r}; {suggest(sensor, self._sensors)}")
         kind = Kind[sensor.upper()]
-        fields = SAMPLE_FIELDS[kind]
-        if len(values) != len(fields):
-            raise RbpfError(f"{sensor}: expected {', '.join(fields)}, not {len(values)} values")
+        needed, fields = SAMPLE_FIELDS[kind], fields_of(self._config, kind)
+        if not len(needed) <= len(values) <= len(fields):
+            raise RbpfError(f"{sensor}: expected {', '.join(needed)}, not {len(values)} values")
         if not math.isfinite(t):
             raise RbpfError(f"{sensor}: t is {t}")
-        words = [0] * SAMPLE_WORDS
-        for n, ((name, number), value) in enumerate(zip(fields.items(), values, strict=True)):
+        words = []
+        for (name, number), value in zip(fields.items(), values, strict=False):
             if not number.least <= value / number.step <= number.most:
                 raise RbpfError(f"{sensor}: {name} is {value}, outside ±{number.limit:g}")
-            words[n] = round(value / number.step)
-        self._driver.send(Sample(kind, round(t * SECOND) & TIME.most, tuple(words)))
+            words.append(round(value / number.step))
+        for packet in packets(kind, round(t * SECOND) & TIME.most, words):
+            self._driver.send(packet)
 
     def receive(self, timeout: float = 0.0) -> list[dict[str, float]]:
         """The estimates since the last call, waiting up to `timeout` seconds if there is none.

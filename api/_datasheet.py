@@ -6,7 +6,16 @@ from typing import Any
 from rbpf.spec.config import SENSORS, Config
 from rbpf.spec.config_file import parameters
 from rbpf.spec.formats import FLAG, TIME, WORD_BITS, Format, counter
-from rbpf.spec.packets import ESTIMATE_FIELDS, KIND, MEANINGS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind
+from rbpf.spec.packets import (
+    ESTIMATE_FIELDS,
+    KIND,
+    MEANINGS,
+    PREFIX,
+    SAMPLE_FIELDS,
+    SAMPLE_WORDS,
+    Kind,
+)
+from rbpf.spec.sensors import fields_of
 from rbpf.spec.settings import ADDRESS, SETTINGS
 
 VERSION = 1
@@ -28,7 +37,8 @@ def describe(config: Config, name: str) -> dict[str, Any]:
             for key, value in parameters(config).items()
         },
         "ports": ports(),
-        "samples": [_sample(kind) for kind in Kind if kind.name.lower() not in lacking],
+        "samples": [_sample(config, kind) for kind in Kind if kind.name.lower() not in lacking],
+        "prefix_kind": PREFIX,
         "estimate": [
             _field(field, number) | ({"meaning": MEANINGS[field]} if field in MEANINGS else {})
             for field, number in ESTIMATE_FIELDS.items()
@@ -66,8 +76,11 @@ def ports() -> list[dict[str, Any]]:
     ]
 
 
-def _sample(kind: Kind) -> dict[str, Any]:
-    fields = [_field(name, number) for name, number in SAMPLE_FIELDS[kind].items()]
+def _sample(config: Config, kind: Kind) -> dict[str, Any]:
+    fields = [
+        _field(name, number) | {"optional": name not in SAMPLE_FIELDS[kind]}
+        for name, number in fields_of(config, kind).items()
+    ]
     return {"name": kind.name.lower(), "kind": kind.value, "data": fields}
 
 

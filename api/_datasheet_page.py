@@ -7,6 +7,7 @@ from tabulate import tabulate
 
 from rbpf.spec.config import SENSORS
 from rbpf.spec.formats import Format
+from rbpf.spec.packets import SAMPLE_WORDS
 
 _PAGE = """\
 # `{module}` data sheet
@@ -43,7 +44,9 @@ In the formats below, `s32.17` is a signed integer of 32 bits that counts units 
 
 `sample_time` is in microseconds, and wraps. Set unused data words to zero. Gyro and accelerometer
 readings are in the body frame, and the accelerometer reads +9.81 m/s² upward at rest. Positions and
-anchors are in the world frame, z up. Quaternions are Hamilton's, from body to world.
+anchors are in the world frame, z up. Quaternions are Hamilton's, from body to world. A sigma of 0
+stands for the setting's. Values beyond the sixth go first, in a *prefix*: a packet of kind {prefix}
+that belongs to the next sample that is not the IMU's. Without one, they are 0.
 
 {samples}
 
@@ -85,6 +88,7 @@ def render(facts: dict[str, Any]) -> str:
     return _PAGE.format(
         module=facts["module"],
         generator=facts["generator"],
+        prefix=facts["prefix_kind"],
         config=_table(
             ["Parameter", "Value"], ([f"`{key}`", _text(value)] for key, value in config.items())
         ),
@@ -103,8 +107,8 @@ def render(facts: dict[str, Any]) -> str:
             (
                 [
                     f"{sample['kind']} ({sample['name']})" if index == 0 else "",
-                    f"`sample_data{index}`",
-                    field["name"],
+                    f"{'prefix, ' * (index >= SAMPLE_WORDS)}`sample_data{index % SAMPLE_WORDS}`",
+                    field["name"] + ", or 0" * field["optional"],
                     *_format_and_range(field),
                 ]
                 for sample in facts["samples"]

@@ -51,7 +51,10 @@ class Timeline:
     def admit(self, sample: Sample) -> bool:
         """Take in a sample's time. False means that it is a prefix, or is dropped and counted."""
         status = self.status
-        self.measured, self._prefix = (*sample.data, *self._prefix), (0,) * len(self._prefix)
+        rest = self.measured[SAMPLE_WORDS:]
+        if sample.kind != Kind.IMU:
+            rest, self._prefix = self._prefix, (0,) * len(self._prefix)
+        self.measured = (*sample.data, *rest)
         if sample.kind == PREFIX and self._prefix:
             self._prefix = tuple(sample.data[: len(self._prefix)])
             return False

@@ -116,7 +116,8 @@ class Sequencer(wiring.Component):
                         m.d.sync += last.eq(word)
                 for word, given in zip(prefixed, sample.data, strict=False):
                     held = Signal.like(word, name="prefix")
-                    m.d.sync += [word.eq(held), held.eq(Mux(is_prefix, given, 0))]
+                    with m.If(~imu):
+                        m.d.sync += [word.eq(held), held.eq(Mux(is_prefix, given, 0))]
                 m.next = "ADMIT"
             with m.State("ADMIT"):
                 m.d.sync += ahead.eq(0)

@@ -36,7 +36,7 @@ class Kind(IntEnum):
 
 
 PREFIX = 0x80
-"""The kind of a packet that holds words 6 to 8 of the sample after it. Without one, they are 0."""
+"""The kind of a packet that holds words 6 to 8 of the next measurement. Without one, they are 0."""
 SENSORS = tuple(kind.name.lower() for kind in Kind if kind is not Kind.IMU)
 
 

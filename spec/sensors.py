@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from .config import BASIC_SENSORS, Config
-from .packets import PREFIX_WORDS, SAMPLE_WORDS, family
+from .formats import Format
+from .packets import ALL_FIELDS, PREFIX_WORDS, SAMPLE_FIELDS, SAMPLE_WORDS, Kind, family
 
 
 class Traits(NamedTuple):
@@ -101,6 +102,11 @@ def state_count(config: Config) -> int:
 def searched_axes(config: Config) -> int:
     """The world's axes along which particles search. Over terrain, height is linear."""
     return (2 if "terrain" in config.sensors else 3) * config.position_search
+
+
+def fields_of(config: Config, kind: Kind) -> dict[str, Format]:
+    """The values of a sample that a core reads."""
+    return (ALL_FIELDS if config.calibrates(kind.name.lower()) else SAMPLE_FIELDS)[kind]
 
 
 def measured_words(config: Config) -> int:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rbpf.spec import tuning
-from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind, family
+from rbpf.spec.packets import ALL_FIELDS, Kind, family
+from rbpf.spec.sensors import fields_of
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
 from .binary32 import F32, inverse_root, larger, root, squared, total
@@ -15,7 +16,7 @@ _STEPS = {k.name.lower(): np.array([f.step for f in ALL_FIELDS[k].values()]) for
 
 def values(machine: Machine, sensor: str) -> F32:
     steps = _STEPS[sensor]
-    read = len(steps if machine.config.calibrates(sensor) else SAMPLE_FIELDS[Kind[sensor.upper()]])
+    read = len(fields_of(machine.config, Kind[sensor.upper()]))
     words = [*machine.inputs.measured[:read], *[0] * (len(steps) - read)]
     return F32((steps * words).astype(np.float32).astype(np.float64))
 

@@ -54,8 +54,9 @@ class Buffer:
             self._newest = sample.time
         delay = delays[self._sensors[sample.kind]] if sample.kind in self._sensors else 0
         time = sample.time - delay & TIME.most
-        prefix = [] if self._prefix is None else [Sample(PREFIX, time, self._prefix)]
-        self._prefix = None
+        prefix = []
+        if self._prefix is not None and not imu:
+            prefix, self._prefix = [Sample(PREFIX, time, self._prefix)], None
 
         passed = 0
         if astray:

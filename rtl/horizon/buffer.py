@@ -97,9 +97,10 @@ class HorizonBuffer(wiring.Component):
         with m.FSM():
             with m.State("ACCEPT"):
                 m.d.comb += self.sample.ready.eq(1)
-                m.d.sync += [new.sample.eq(given), new.prefixed.eq(prefixed)]
+                measures = given.kind != Kind.IMU
+                m.d.sync += [new.sample.eq(given), new.prefixed.eq(prefixed & measures)]
                 with m.If(self.sample.valid):
-                    m.d.sync += prefixed.eq(given.kind == PREFIX)
+                    m.d.sync += prefixed.eq(Mux(measures, given.kind == PREFIX, prefixed))
                     with m.If(given.kind == PREFIX):
                         m.d.sync += [word.eq(given.data[n]) for n, word in enumerate(new.prefix)]
                     with m.Else():

@@ -1,7 +1,8 @@
 """Reads the sample that a routine works on, with its sensor's calibration."""
 
 from rbpf.spec import tuning
-from rbpf.spec.packets import ALL_FIELDS, SAMPLE_FIELDS, Kind, family
+from rbpf.spec.packets import ALL_FIELDS, Kind, family
+from rbpf.spec.sensors import fields_of
 from rbpf.spec.setting_table import HEIGHT_SOURCES
 
 from .algebra import (
@@ -23,7 +24,7 @@ from .routine import Routine
 def words(r: Routine, sensor: str) -> Reals:
     """In SI units. The optional ones are zero where the core has no calibration."""
     kind = Kind[sensor.upper()]
-    fields = ALL_FIELDS[kind] if r.config.calibrates(sensor) else SAMPLE_FIELDS[kind]
+    fields = fields_of(r.config, kind)
     return vector(
         r.load(f"measured{n}", number.fraction) if name in fields else 0
         for n, (name, number) in enumerate(ALL_FIELDS[kind].items())

@@ -15,6 +15,7 @@ from rbpf.boards.soc.interface import Interface
 from rbpf.spec import registers
 from rbpf.spec.formats import POSITION
 from rbpf.spec.identity import fingerprint
+from rbpf.spec.packets import Kind, packets
 from rbpf.spec.registers import STATUS
 from rbpf.spec.settings import SETTINGS, binary32
 
@@ -114,6 +115,20 @@ def test_values_round_to_nearest_even(core, units):
 def test_a_value_that_does_not_fit_is_not_sent(core, value):
     assert core.call("send_imu", 0, floats(0, 0, 0), floats(0, 0, value)) == OUT_OF_RANGE
     assert core.writes == []
+
+
+def test_a_long_sample_goes_after_its_prefix_and_only_if_both_have_room(core):
+    core.values[registers.KINDS] |= 1 << Kind.TDOA
+    values = floats(1, 2, 3, 4, 5, 6, 7, 8, 9)
+    assert core.call("send", Kind.TDOA, 5, values, 7) == BUSY
+    core.values[STATUS] |= 2 << STATUS["free"].lsb
+    assert [core.call("send", Kind.TDOA, 5, values, n) for n in (6, 9)] == [OUT_OF_RANGE] * 2
+    assert core.writes == []
+    assert core.call("send", Kind.TDOA, 5, values, 7) == OK
+    expected = packets(Kind.TDOA, 5, [n << POSITION.fraction for n in range(1, 8)])
+    assert [word for _, word in core.writes] == [
+        word for packet in expected for word in (packet.time, *packet.data, packet.kind)
+    ]
 
 
 def test_a_sensor_or_setting_that_the_core_lacks_is_not_sent(core):

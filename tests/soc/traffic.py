@@ -67,7 +67,8 @@ def estimates(model, traffic):
         elif (estimate := model.push(item)) is not None:
             fields = dict(zip(ESTIMATE_FIELDS, map(int, estimate), strict=True))
             fields["number"] = len(packets) + 1
-            fields["flags"] = fields["started"] | fields["gap"] << 1 | fields["saturated"] << 2
+            flags = "started gap saturated clipped heading_known dead_reckoning local_frame still"
+            fields["flags"] = sum(fields[name] << bit for bit, name in enumerate(flags.split()))
             packets.append([fields[name] & MASK for name in registers.ESTIMATE])
     return packets
 

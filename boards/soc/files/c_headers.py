@@ -6,7 +6,7 @@ from importlib.resources import files
 from rbpf.spec import registers
 from rbpf.spec.config import Config
 from rbpf.spec.identity import fingerprint
-from rbpf.spec.packets import SAMPLE_FIELDS, SAMPLE_WORDS
+from rbpf.spec.packets import ALL_FIELDS, PREFIX, SAMPLE_FIELDS, SAMPLE_WORDS
 from rbpf.spec.registers import RecordType
 from rbpf.spec.settings import SETTINGS
 
@@ -79,10 +79,20 @@ def _registers() -> Iterator[str]:
 def _samples() -> Iterator[str]:
     yield "\n/* Samples. A data word times its scale is in SI units. */"
     yield _define("sample_words", f"{SAMPLE_WORDS}u")
-    for kind, fields in SAMPLE_FIELDS.items():
+    for kind, fields in ALL_FIELDS.items():
         yield _define(f"kind_{kind.name}", f"{kind.value}u", ", ".join(fields))
         for name, number in fields.items():
             yield _define(f"{kind.name}_{name}_scale", f"{number.step!r}f", format_name(number))
+    yield _define("kind_prefix", f"{PREFIX}u", "the words beyond those, of the next measurement")
+    yield "\n/* X(kind, index, scale, needed) for each value of each kind. */"
+    yield _table(
+        "EACH_SAMPLE_VALUE",
+        [
+            f"RBPF_KIND_{kind.name}, {n}u, {number.step!r}f, {int(name in SAMPLE_FIELDS[kind])}"
+            for kind, fields in ALL_FIELDS.items()
+            for n, (name, number) in enumerate(fields.items())
+        ],
+    )
     yield "\n/* On the AXI4-Stream, a record's first word is a type plus a kind or an address. */"
     yield _define("record_words", f"{registers.RECORD_WORDS}u")
     for type_ in RecordType:

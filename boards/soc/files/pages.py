@@ -37,8 +37,9 @@ _STREAMS = f"""\
 | 1 | `sample_time` | its value |
 | 2 on | `sample_data0` on | zero |
 
-`m_axis` gives a packet for each estimate. `number` counts from 1, and `flags` holds `started`,
-`gap` and `saturated` from bit 0 up. A later version may add words at the end.
+`m_axis` gives a packet for each estimate. `number` counts from 1. From bit 0 up, `flags` holds
+{", ".join(f"`{flag.name}`" for flag in registers.ESTIMATE["flags"].fields)}.
+A later version may add words at the end.
 
 {{words}}
 

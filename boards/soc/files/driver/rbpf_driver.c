@@ -110,12 +110,17 @@ rbpf_result rbpf_set(const rbpf_device *device, uint32_t setting, float value)
     return RBPF_OK;
 }
 
+static bool has_kind(const rbpf_device *device, uint32_t kind)
+{
+    return kind < WORD_BITS && ((get(device, RBPF_KINDS) >> kind) & 1u) != 0u;
+}
+
 rbpf_result rbpf_send_words(const rbpf_device *device, uint32_t kind, uint32_t time,
                             const int32_t data[RBPF_SAMPLE_WORDS])
 {
     uint32_t n;
 
-    if (kind >= WORD_BITS || ((get(device, RBPF_KINDS) >> kind) & 1u) == 0u) {
+    if (kind != RBPF_KIND_PREFIX && !has_kind(device, kind)) {
         return RBPF_UNSUPPORTED;
     }
     if (!status_has(device, RBPF_STATUS_ROOM)) {
@@ -168,6 +173,52 @@ static rbpf_result send_si(const rbpf_device *device, uint32_t kind, uint32_t ti
     if (!to_words(data, first, first_count, first_scale) ||
         !to_words(data + first_count, second, second_count, second_scale)) {
         return RBPF_OUT_OF_RANGE;
+    }
+    return rbpf_send_words(device, kind, time, data);
+}
+
+static const struct sample_value {
+    uint32_t kind, index;
+    float scale;
+    bool needed;
+} SAMPLE_VALUES[] = {
+#define ROW(kind, index, scale, needed) {kind, index, scale, needed},
+    RBPF_EACH_SAMPLE_VALUE(ROW)
+#undef ROW
+};
+
+rbpf_result rbpf_send(const rbpf_device *device, uint32_t kind, uint32_t time, const float *values,
+                      uint32_t count)
+{
+    int32_t data[2u * RBPF_SAMPLE_WORDS];
+    uint32_t n, converted = 0u;
+
+    if (!has_kind(device, kind)) {
+        return RBPF_UNSUPPORTED;
+    }
+    for (n = 0u; n < 2u * RBPF_SAMPLE_WORDS; n++) {
+        data[n] = 0;
+    }
+    for (n = 0u; n < sizeof SAMPLE_VALUES / sizeof SAMPLE_VALUES[0]; n++) {
+        const struct sample_value *value = &SAMPLE_VALUES[n];
+
+        if (value->kind != kind || (value->index >= count && !value->needed)) {
+            continue;
+        }
+        if (value->index >= count ||
+            !to_words(&data[value->index], &values[value->index], 1u, value->scale)) {
+            return RBPF_OUT_OF_RANGE;
+        }
+        converted++;
+    }
+    if (converted != count) {
+        return RBPF_OUT_OF_RANGE;
+    }
+    if (count > RBPF_SAMPLE_WORDS) {
+        if ((get(device, RBPF_STATUS) & RBPF_STATUS_FREE) >> RBPF_STATUS_FREE_SHIFT < 2u ||
+            rbpf_send_words(device, RBPF_KIND_PREFIX, time, data + RBPF_SAMPLE_WORDS) != RBPF_OK) {
+            return RBPF_BUSY;
+        }
     }
     return rbpf_send_words(device, kind, time, data);
 }

@@ -63,6 +63,11 @@ rbpf_result rbpf_send_attitude(const rbpf_device *device, uint32_t time, const f
 rbpf_result rbpf_send_range(const rbpf_device *device, uint32_t time, const float anchor[3],
                             float range);
 
+/* Any sensor's sample: `count` values in the order of its RBPF_KIND_*'s comment. The optional ones
+ * at the end may be left off. More than six take two places in the queue. */
+rbpf_result rbpf_send(const rbpf_device *device, uint32_t kind, uint32_t time, const float *values,
+                      uint32_t count);
+
 /* A sample already in the core's formats, for a processor without floating point. */
 rbpf_result rbpf_send_words(const rbpf_device *device, uint32_t kind, uint32_t time,
                             const int32_t data[RBPF_SAMPLE_WORDS]);

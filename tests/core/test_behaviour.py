@@ -1,0 +1,154 @@
+"""Faults, standstill, searches and health. The slower flights go through the float model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flying import ROUTE, column, estimated, faulty, flight_with
+
+from rbpf.reference import quaternions
+from rbpf.sim.lab import sensors as lab
+from rbpf.sim.lab.scenarios import SCENARIOS
+from rbpf.sim.lab.scores import score
+from rbpf.sim.lab.simulator import fly
+from rbpf.spec.packets import Kind
+
+FIXES, ATTITUDES = lab.Position(rate=10, sigma=0.01), lab.Attitude(rate=5, sigma=0.01)
+GPS = lab.Position(rate=5, sigma=0.3)
+both_models = pytest.mark.parametrize("engine", ["golden", "float"])
+
+
+def flipped(q):
+    return quaternions.product(q.T, np.array([0, 0, 0, 1.0])[:, None]).T
+
+
+@both_models
+def test_a_brief_flip_is_ridden_through_and_a_lasting_one_is_a_reset(engine):
+    flight = flight_with(ATTITUDES, seconds=8)
+    estimates = estimated(faulty(flight, Kind.ATTITUDE, 1, 2.5, flipped), engine)
+    assert np.degrees(score(estimates, flight.truth, 1).attitude) < 2
+    assert column(estimates, "resets")[-1] == 0
+
+    estimates = estimated(faulty(flight, Kind.ATTITUDE, 1, 9, flipped), engine)
+    assert column(estimates, "resets")[-1] == 1
+    assert column(estimates, "reset_angle")[-1] == pytest.approx(np.pi, abs=0.1)
+
+
+def test_minus_q_is_q():
+    flight = flight_with(ATTITUDES, seconds=2)
+    plain, negated = (
+        estimated(flight),
+        estimated(faulty(flight, Kind.ATTITUDE, 0.5, 1.5, np.negative)),
+    )
+    agreement = (plain.pick(["qw", "qx", "qy", "qz"]) * negated.pick(["qw", "qx", "qy", "qz"])).sum(
+        1
+    )
+    assert np.abs(agreement).min() > 1 - 1e-4
+    assert column(negated, "refused")[-1] == 0
+
+
+@both_models
+def test_a_gps_jump_that_lasts_is_one_reset_of_its_size_in_the_estimate_that_jumps(engine):
+    flight = faulty(
+        flight_with(GPS, seconds=9), Kind.POSITION, 3, 10, lambda p: p + np.array([30, 0, 0])
+    )
+    estimates = estimated(flight, engine)
+    jumps, resets = np.abs(np.diff(column(estimates, "x"))), np.diff(column(estimates, "resets"))
+    assert (resets.sum(), resets.argmax()) == (1, jumps.argmax())
+    assert 5.5 < estimates.times[jumps.argmax()] / 1e9 < 6.5
+    assert column(estimates, "reset_distance")[-1] == pytest.approx(jumps.max(), abs=1.5)
+    assert column(estimates, "dead_reckoning", 4.3, 5.5).all()
+    assert not column(estimates, "dead_reckoning", 7).any()
+
+
+def test_a_receiver_that_jumps_is_outvoted_by_the_other():
+    flight = flight_with(GPS, replace(GPS, second=True), seconds=10)
+    estimates = estimated(faulty(flight, Kind.POSITION, 2, 11, lambda p: p + 20), "float")
+    assert score(estimates, flight.truth).worst_position < 1
+    assert (
+        column(estimates, "position_refusals")[-1]
+        > 0.5
+        > column(estimates, "position2_refusals")[-1]
+    )
+
+
+@both_models
+def test_frozen_fixes_are_ignored(engine):
+    flight = flight_with(FIXES, seconds=13)
+    estimates = estimated(faulty(flight, Kind.POSITION, 11, 12, lambda p: p[:1]), engine)
+    assert column(estimates, "ignored")[-1] == 9
+    assert score(estimates, flight.truth, 11).worst_position < 0.2
+
+
+def test_a_false_turn_is_mended():
+    flight = flight_with(FIXES, seconds=30, told=False)
+    turned = faulty(flight, Kind.IMU, 14, 14.5, lambda imu: imu + np.eye(6)[2] * np.radians(240))
+    estimates = estimated(turned, "float", particles=128)
+    assert column(estimates, "heading_known", 12, 14).all()
+    assert not column(estimates, "heading_known", 14, 25).all()
+    assert np.degrees(score(estimates, flight.truth, 27).attitude) < 5
+
+
+@both_models
+def test_a_sigma_set_too_small_is_learned(engine):
+    flight = flight_with(FIXES, seconds=8, settings={"position": {"sigma": 0.002}})
+    estimates = estimated(flight, engine)
+    assert column(estimates, "refused")[-1] == 0
+    assert score(estimates, flight.truth).within_3_sigma > 0.9
+
+
+@both_models
+def test_at_rest_the_weights_freeze_and_heading_stays_unknown(engine):
+    flight = flight_with(FIXES, seconds=8, route=replace(ROUTE, hover=7), told=False)
+    estimates = estimated(flight, engine, particles=32)
+    assert column(estimates, "still", 5, 7).all()
+    assert np.ptp(column(estimates, "ess", 5.2, 7)) < 0.01
+    assert not column(estimates, "heading_known", 0, 7).any()
+    assert not column(estimates, "still", 7.8).any()
+
+
+@both_models
+def test_landed_holds_the_velocity_and_finds_the_gyros_bias(engine):
+    flight = flight_with(lab.Landed(rate=5), seconds=4, route=replace(ROUTE, hover=5), told=False)
+    estimates = estimated(flight, engine)
+    bias = flight.imu.values[:, :3].mean(0)
+    assert np.abs(bias).max() > 0.01
+    assert estimates.pick(["bgx", "bgy", "bgz"])[-1] == pytest.approx(bias, abs=1e-3)
+    assert np.abs(estimates.pick(["vx", "vy", "vz"])[-1]).max() < 0.05
+
+
+@both_models
+def test_with_flow_alone_the_frame_is_local_and_marked_so(engine):
+    sensors = (lab.Flow(rate=10, sigma=0.05), lab.Rangefinder(rate=10, sigma=0.01))
+    estimates = estimated(flight_with(*sensors, seconds=2, told=False), engine)
+    assert column(estimates, "local_frame", 0.2).all()
+    assert not column(estimates, "heading_known").any()
+    assert column(estimates, "sigma_rz", 0.2).max() < 0.3
+
+
+@both_models
+def test_clipping_marks_the_estimate_of_that_sample(engine):
+    flight = flight_with(seconds=1, settings={"imu": {"accel_range": 39}})
+    estimates = estimated(
+        faulty(flight, Kind.IMU, 0.5, 0.51, lambda imu: imu - np.eye(6)[4] * 40), engine
+    )
+    assert estimates.times[column(estimates, "clipped") > 0].tolist() == [500_000_000]
+
+
+def test_three_anchors_leave_two_solutions_until_motion_decides():
+    scenario = SCENARIOS["mirror"]
+    imu, ranges = scenario.sensors
+    flight = fly(replace(scenario, sensors=(replace(imu, rate=50), ranges)), 1)
+    estimates = estimated(flight, "float", particles=256)
+    across, along = (column(estimates, f"sigma_{axis}", 3, 4).min() for axis in "yx")
+    assert across > max(0.6, 3 * along)
+    assert score(estimates, flight.truth, 17).position < 0.3
+
+
+def test_a_vehicle_is_found_over_terrain():
+    scenario = SCENARIOS["terrain"]
+    guess = replace(scenario.guess, within=(400, 400, 10))
+    flight = fly(replace(scenario, seconds=50, guess=guess), 1)
+    estimates = estimated(flight, particles=256)
+    assert column(estimates, "sigma_x", 1, 2).min() > 150
+    assert score(estimates, flight.truth, 45).position < 50

@@ -1,0 +1,136 @@
+"""Each sensor, alone or nearly, holds the golden model to the truth and near the float model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flying import column, estimated, faulty, flight_with
+
+from rbpf.rtl.program.assembler import assemble
+from rbpf.sim.lab import sensors as lab
+from rbpf.sim.lab.scenarios import ANCHORS
+from rbpf.sim.lab.scores import score
+from rbpf.spec.config import Config
+from rbpf.spec.errors import RbpfError
+from rbpf.spec.packets import Kind
+from rbpf.spec.settings import Settings
+
+ARM = (0.3, -0.2, 0.1)
+TRUSTING = {"filter": {"most_distrust": 1}}
+GPS = lab.Position(rate=10, sigma=(0.2, 0.2, 0.4), lever_arm=ARM, sigma_spread=2)
+CASES = {
+    "pose": (
+        lab.Position(rate=10, sigma=(0.01, 0.01, 0.03), lever_arm=ARM),
+        lab.Attitude(rate=10, sigma=0.01, mounting=(0.5, 0.5, 0.5, 0.5)),
+    ),
+    "two receivers": (GPS, replace(GPS, second=True), lab.Velocity(rate=10, sigma=0.05)),
+    "compass": (
+        lab.Velocity(rate=10, sigma=0.02, second=True),
+        lab.Magnetometer(rate=10, sigma=0.5, declination_degrees=-110, hard_iron=(9, -4, 6)),
+    ),
+    "flow": (lab.Flow(rate=20, sigma=0.05), lab.Rangefinder(rate=10, sigma=0.01)),
+    "camera": (lab.BodyVelocity(rate=10, sigma=0.02), lab.Barometer(rate=10, sigma=0.1, datum=400)),
+    "relative pose": (lab.RelativePose(rate=10, sigma=0.004, angle_sigma=0.004),),
+    "range": (
+        lab.Range(
+            rate=25,
+            sigma=0.03,
+            anchors=ANCHORS,
+            lever_arm=ARM,
+            offset=-0.3,
+            anchor_offsets=(0.4, 0, -0.4, 0.2, 0, 0.3),
+        ),
+    ),
+    "time difference": (lab.Tdoa(rate=25, sigma=0.03, anchors=ANCHORS, lever_arm=ARM),),
+    "bearing": (lab.Bearing(rate=20, sigma=0.01, beacons=ANCHORS),),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_sensor_holds_the_filter_and_its_innovations_fit_its_sigma(case):
+    flight = flight_with(*CASES[case], seconds=5, settings=TRUSTING)
+    golden, exact = estimated(flight), estimated(flight, "float")
+    assert score(golden, flight.truth).position < 0.2
+    assert np.abs(golden.pick("xyz") - exact.pick("xyz")).max() < 0.01
+    assert column(golden, "refused")[-1] <= 1
+    for sensor in CASES[case]:
+        assert 0.4 < column(golden, f"{sensor.kind.name.lower()}_innovation")[-1] < 2
+
+
+def test_without_a_sensor_those_flights_would_be_lost():
+    flight = flight_with(seconds=5)
+    assert score(estimated(flight, "float"), flight.truth).position > 0.6
+
+
+def test_classic_takes_the_thesis_outdoor_set():
+    sensors = (
+        *(GPS, replace(GPS, second=True), lab.Magnetometer(rate=10, sigma=1.0)),
+        lab.RelativePose(rate=10, sigma=0.01, angle_sigma=0.01),
+        lab.Barometer(rate=10, sigma=0.2),
+    )
+    flight = flight_with(
+        *sensors, seconds=3, settings={"imu": {"gyro_noise": 0.02, "accel_noise": 0.2}}
+    )
+    estimates = estimated(flight, particles=64, model="classic")
+    assert score(estimates, flight.truth).position < 0.15
+    assert column(estimates, "refused")[-1] == 0
+
+
+def test_a_full_covariance_trusts_a_fix_only_across_its_long_axis():
+    flight = flight_with(lab.Position(rate=10, sigma=0.5), seconds=2, settings=TRUSTING)
+    fixes, truth = flight.sensors[Kind.POSITION], flight.truth.pick("xyz")[::5]
+    along = np.random.default_rng(0).normal(0, 0.5, (len(fixes), 1)) * [1, 1, 0]
+    stated = np.tile([0.5, 0.5, 0.01, 0, 0, 0.999], (len(fixes), 1))
+    names = ("x", "y", "z", "sigma_x", "sigma_y", "sigma_z", "corr_yz", "corr_zx", "corr_xy")
+    fixes = replace(fixes, columns=names, values=np.hstack([truth + along, stated]))
+    estimates = estimated(replace(flight, sensors={**flight.sensors, Kind.POSITION: fixes}))
+    x, y, _ = np.abs(
+        (estimates.pick("xyz") - flight.truth.pick("xyz")) @ [[1, 1, 0], [-1, 1, 0], [0, 0, 1]]
+    ).T
+    assert x.max() < 0.03 < y.max()
+
+
+@pytest.mark.parametrize(
+    ("source", "climb"), [("position", 2), ("barometer", 0), ("rangefinder", 0)]
+)
+def test_the_user_chooses_the_sensor_that_sets_the_height(source, climb):
+    sensors = (
+        lab.Position(rate=10, sigma=0.3),
+        lab.Barometer(rate=10, sigma=0.3),
+        lab.Rangefinder(rate=10, sigma=0.3),
+    )
+    settings = {name: {"drift": 1.0} for name in ("barometer", "rangefinder")}
+    settings["filter"] = {"height": source, "most_distrust": 1}
+    flight = flight_with(*sensors, seconds=10, settings=settings)
+    drifting = faulty(
+        flight, Kind.POSITION, 0, 11, lambda p: p + np.outer(np.linspace(0, 2, len(p)), [0, 0, 1])
+    )
+    error = column(estimated(drifting, "float"), "z")[-1] - flight.truth.pick("z")[-1, 0]
+    assert error == pytest.approx(climb, abs=0.4)
+
+
+def test_a_magnetometer_is_refused_while_its_strength_is_wrong_and_never_given_way_to():
+    flight = flight_with(lab.Magnetometer(rate=5, sigma=1.0), seconds=7)
+    estimates = estimated(faulty(flight, Kind.MAGNETOMETER, 1, 6, lambda field: field * 2))
+    assert (column(estimates, "refused")[-1], column(estimates, "restarts")[-1]) == (25, 0)
+    assert column(estimates, "magnetometer_refusals").max() > 0.4
+
+
+def test_a_sensor_that_a_config_omits_adds_no_routine():
+    plain, flowing = Config(sensors=("position",)), Config(sensors=("position", "flow"))
+    assert not [name for name in assemble(plain).variables if "flow" in name or "range" in name]
+    assert len(assemble(flowing).words) > len(assemble(plain).words) + 500
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"settings": Settings({"position.lever_arm.x": 0.1})}, "lever_arm.x: needs `calibrated"),
+        ({"settings": Settings({"filter.position_cap": 1})}, "needs `position_search = true`"),
+        ({"sensors": ("terrain",)}, "terrain needs a `terrain_map`"),
+        ({"model": "classic", "position_search": True}, "needs the inertial model"),
+    ],
+)
+def test_a_setting_that_would_have_no_effect_is_refused(given, cause):
+    with pytest.raises(RbpfError, match=cause):
+        Config(**given)
