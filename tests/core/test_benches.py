@@ -35,7 +35,7 @@ CONFIGS = {
 NAMED = ("QuaternionIntegrator", "KalmanLane", "WeightNormalizer", "SystematicResampler")
 CASES = [
     *(("folded", block) for block in run.BLOCKS),
-    *(("classic", block) for block in ("KalmanLane", "Sequencer", "Core")),
+    *(("classic", block) for block in ("Sequencer", "Core")),
     *(("narrow", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
     *(("wide", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
     *(("everything", block) for block in ("KalmanLane", "Sequencer", "CovarianceUnit")),

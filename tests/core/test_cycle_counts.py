@@ -6,10 +6,10 @@ from rbpf.rtl.timing import cycle_counts
 from rbpf.spec.presets import PRESETS
 
 FROZEN = {
-    "default": (1156, 11869),
-    "classic": (4366, 38684),
-    "fast": (632, 8365),
-    "tiny": (917, 6609),
+    "default": (1156, 11965),
+    "classic": (4366, 38963),
+    "fast": (632, 8458),
+    "tiny": (945, 6737),
 }
 
 

@@ -25,10 +25,10 @@ CASES = {
     ),
     "two receivers": (GPS, replace(GPS, second=True), lab.Velocity(rate=10, sigma=0.05)),
     "compass": (
-        lab.Velocity(rate=10, sigma=0.02, second=True),
+        lab.Velocity(rate=10, sigma=0.05, second=True),
         lab.Magnetometer(rate=10, sigma=0.5, declination_degrees=-110, hard_iron=(9, -4, 6)),
     ),
-    "flow": (lab.Flow(rate=20, sigma=0.05), lab.Rangefinder(rate=10, sigma=0.01)),
+    "flow": (lab.Flow(rate=20, sigma=0.15), lab.Rangefinder(rate=10, sigma=0.01)),
     "camera": (lab.BodyVelocity(rate=10, sigma=0.02), lab.Barometer(rate=10, sigma=0.1, datum=400)),
     "relative pose": (lab.RelativePose(rate=10, sigma=0.004, angle_sigma=0.004),),
     "range": (
@@ -118,7 +118,7 @@ def test_a_magnetometer_is_refused_while_its_strength_is_wrong_and_never_given_w
 
 def test_a_sensor_that_a_config_omits_adds_no_routine():
     plain, flowing = Config(sensors=("position",)), Config(sensors=("position", "flow"))
-    assert not [name for name in assemble(plain).variables if "flow" in name or "range" in name]
+    assert not [name for name in assemble(plain).variables if name.startswith(("flow", "range_"))]
     assert len(assemble(flowing).words) > len(assemble(plain).words) + 500
 
 

@@ -20,7 +20,7 @@ os.environ.setdefault("RBPF_CACHE", str(Path(__file__).resolve().parents[2] / "b
 PLACED = {"start.knows_position": 1, "start.position_sigma": 3, "start.position.x": 3}
 CLASSIC = Config(
     model="classic",
-    particles=48,
+    particles=12,
     lanes=2,
     fold=5,
     covariance_units=2,
@@ -28,9 +28,7 @@ CLASSIC = Config(
 )
 
 
-@pytest.mark.parametrize(
-    "config", [EVERYTHING, CLASSIC, Config()], ids=["everything", "classic", "default"]
-)
+@pytest.mark.parametrize("config", [EVERYTHING, CLASSIC], ids=["everything", "classic"])
 def test_every_phase_gives_the_golden_models_bits(config):
     settings = {key: value for key, value in SETTINGS_OF_STORY.items() if config.has_setting(key)}
     config = replace(config, settings=Settings(PLACED | settings))

@@ -67,7 +67,8 @@ def test_an_imu_alone_is_dead_reckoned_with_a_warning(flight):
     result = api.replay(flight, engine="float")
     assert result.errors is None
     assert result.estimates["started"][-1] == 1
-    assert ["dead reckoned" in note for note in result.notes] == [True]
+    assert ["dead reckoned" in note for note in result.notes] == [True, False]
+    assert result.estimates["local_frame"][-1] == 1
 
 
 def test_a_gap_and_a_wild_fix_are_counted(flight):

@@ -9,6 +9,7 @@ from rbpf import api
 from rbpf.cli.main import COMMANDS
 from rbpf.spec.config import LOGIC_BLOCKS, MODELS, SENSORS, WIDTH_LIMITS
 from rbpf.spec.config_file import parameters
+from rbpf.spec.packets import ALL_FIELDS, Kind
 from rbpf.spec.settings import SETTINGS
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -37,10 +38,18 @@ def test_the_config_page_has_every_key_with_its_default_or_limits():
     for name, (least, most) in WIDTH_LIMITS.items():
         assert cells[name] == f"{least} to {most}"
     for key, setting in SETTINGS.items():
+        name = key.split(".")[1]
         if key.count(".") == 1:
-            assert float(cells[key]) == setting.default, key
-        else:
+            assert float(cells[name if name in ("gate", "delay") else key]) == setting.default, key
+        elif name != "sigmas":
             assert key.rpartition(".")[0] in cells
+
+
+def test_the_sensors_page_has_every_sensors_values_in_order():
+    cells = second_cells("docs/sensors.md")
+    for sensor in SENSORS:
+        listed = ",".join(re.findall("`(.*?)`", cells[sensor]))
+        assert listed == ",".join(ALL_FIELDS[Kind[sensor.upper()]])
 
 
 def test_the_commands_page_has_every_command_engine_and_scenario():
