@@ -123,7 +123,7 @@ class Cloud:
     def _fuse_shared(
         self, terms: Terms, column: Floats, residual: Floats, spread: Floats, draws: Floats
     ) -> Verdict:
-        information = np.linalg.inv(spread)
+        information = np.linalg.inv(spread).astype(np.float64)
         pull = information @ residual
         return self._fuse(terms, column, pull, (pull * residual).sum(0), information, draws)
 
@@ -157,7 +157,9 @@ class Cloud:
     ) -> Verdict:
         """A particle moves by `column` · `pull`, and P loses `column` · `learned` · `column`ᵀ."""
         inside, chi2 = chi2 < terms.gate, np.minimum(chi2, terms.gate)
-        verdict = Verdict(self.weight @ inside >= tuning.ACCEPTED_SHARE, float(self.weight @ chi2))
+        verdict = Verdict(
+            float(self.weight @ inside) >= tuning.ACCEPTED_SHARE, float(self.weight @ chi2)
+        )
         cost = (not terms.frozen) * chi2 / 2 ** (1 + tuning.temper_bits(self.config))
         self.weight *= np.exp(cost.min() - cost)
         self.weight /= self.weight.sum()

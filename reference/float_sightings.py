@@ -196,7 +196,7 @@ class Sensors:
         origin = np.array([np.sin(declination), np.cos(declination), 0])
         jacobian = np.zeros_like(self._cloud.states[:3])
         jacobian[:, ANGLE] = np.outer(quaternions.cross(up, north), up)
-        variance = min(self.sigma(sensor, 0) ** 2 / max(level @ level, 1e-30), 1)
+        variance = min(self.sigma(sensor, 0) ** 2 / max(float(level @ level), 1e-30), 1)
         noise = EYE * variance + np.outer(north, north) * tuning.REVERSAL_SIGMA**2
         excess = np.linalg.norm(reading) - settings["magnetometer.strength"]
         plausible = abs(excess) < settings["magnetometer.tolerance"]

@@ -148,8 +148,8 @@ class Lane:
                 field - column(given["origin"]), lane.WINDOW_BITS + given["window"], mantissa
             )
         elif op is Op.WEIGH_SIGHTING:
-            word = particles["residual"] << port.WORD_BITS - mantissa.width
-            x = narrow(word - column(given["origin"]), lane.WINDOW_BITS + given["window"], mantissa)
+            wide = particles["residual"] << port.WORD_BITS - mantissa.width
+            x = narrow(wide - column(given["origin"]), lane.WINDOW_BITS + given["window"], mantissa)
         elif (zoom := lane.WHOLE_WINDOW - given["window"]) == 0:
             x = particles["residual"]
         else:

@@ -25,7 +25,8 @@ class Hills:
 
     def height(self, x: Floats, y: Floats) -> Floats:
         random = np.random.default_rng(self.seed)
-        lengths = np.exp(random.uniform(*np.log(self.wavelengths), _WAVES))
+        shortest, longest = np.log(self.wavelengths)
+        lengths = np.exp(random.uniform(shortest, longest, _WAVES))
         directions, phases = random.uniform(0, 2 * np.pi, (2, _WAVES))
         along = x[..., None] * np.cos(directions) + y[..., None] * np.sin(directions)
         amplitudes = lengths * self.rms * np.sqrt(2 / (lengths @ lengths))
