@@ -74,6 +74,25 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"wrote {path}")
 
 
+def _health(result: api.Replay) -> Iterator[str]:
+    columns = result.estimates
+    valid = columns["started"] > 0
+    if not valid.any():
+        return
+    shares = (
+        f"{name.replace('_', ' ')} {columns[name][valid].mean():.0%}"
+        for name in ("heading_known", "dead_reckoning", "still", "clipped")
+    )
+    yield f"of the time: {', '.join(shares)}"
+    heard = [
+        f"{name.removesuffix('_innovation')} {column[column > 0].mean():.2f}"
+        for name, column in columns.items()
+        if name.endswith("_innovation") and column.any()
+    ]
+    if heard:
+        yield f"mean χ² an axis: {', '.join(heard)}"
+
+
 def _summary(result: api.Replay, engine: str) -> Iterator[str]:
     times = result.estimates["t"]
     cycles = "" if result.cycles is None else f", {result.cycles:,} cycles"
@@ -82,6 +101,7 @@ def _summary(result: api.Replay, engine: str) -> Iterator[str]:
         f"({engine}{cycles}, {result.elapsed:.1f} s)"
     )
     yield ", ".join(f"{name} {count}" for name, count in result.counters.items())
+    yield from _health(result)
     if errors := result.errors:
         if move := result.alignment:
             why = ", as the frame is local," if result.estimates["local_frame"].any() else ""

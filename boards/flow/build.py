@@ -28,9 +28,6 @@ _ROUNDING = 1e-9  # so that a clock which the PLL has made is not taken for one 
 
 _log = logging.getLogger(__name__)
 
-_LOGIC = ("luts", "flip_flops")
-_CROWDED = 0.6  # of a part, beyond which nextpnr's first router takes hours
-
 
 class BuildError(RbpfError):
     """The design does not fit or misses timing. `report` has what was measured until then."""
@@ -122,8 +119,6 @@ def _place(
     """Adds what place-and-route finds to `report`."""
     _log.info("placing and routing %s LUTs", f"{report['resources']['luts']:,}")
     clock_mhz = design.clock_hz / SECOND
-    if any(report["resources"][kind] > _CROWDED * board.part.capacity[kind] for kind in _LOGIC):
-        command = [*command, "--router", "router2"]
     try:
         placement = place_and_route(command, work, netlist, mhz=clock_mhz, seed=seed)
     except RbpfError as error:

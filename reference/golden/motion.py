@@ -60,10 +60,15 @@ def felt(machine: Machine) -> tuple[F32, F32]:
 
 def is_clipped(machine: Machine) -> bool:
     words, settings = machine.inputs.measured, machine.settings
-    rate = F32.of(max(map(abs, words[:3])) * formats.RATE.step)
-    force = F32.of(max(map(abs, words[3:6])) * formats.FORCE.step)
-    pairs = ((rate, settings["imu.gyro_range"]), (force, settings["imu.accel_range"]))
-    return any(squared(largest) > squared(limit) for largest, limit in pairs)
+    for part, number, key in (
+        (words[:3], formats.RATE, "imu.gyro_range"),
+        (words[3:6], formats.FORCE, "imu.accel_range"),
+    ):
+        largest, limit = max(map(abs, part)) * number.step, settings[key]
+        near = largest > abs(limit.value) / 2  # which spares most samples the exact test
+        if near and squared(F32.of(largest)) > squared(limit):
+            return True
+    return False
 
 
 def propagate(machine: Machine, gyro: F32, force: F32, dt: F32, distrust: F32) -> None:
