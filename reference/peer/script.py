@@ -73,7 +73,7 @@ class _Recorder(FloatFilter):
 
     def _fuse(self, sensor: str, values: Floats) -> None:
         super()._fuse(sensor, values)
-        padded = np.pad(values, (0, SAMPLE_WORDS - len(values)))
+        padded = np.pad(values, (0, SAMPLE_WORDS))[:SAMPLE_WORDS]
         self.steps.append((Kind[sensor.upper()], self._timeline.epoch, 0.0, padded))
 
 
