@@ -13,7 +13,7 @@ from ..families import RESOURCES, Family
 from ..flow.netlist import Area
 from .census import Census, Ram
 
-LINK = {"luts": 1250, "flip_flops": 920, "multipliers": 0, "block_rams": 1}
+LINK = {"luts": 1350, "flip_flops": 970, "multipliers": 0, "block_rams": 1}
 """What a board adds to the core."""
 
 

@@ -12,7 +12,7 @@ from rbpf.reference.peer.program import find_compiler
 from rbpf.reference.peer.script import Script, record
 from rbpf.sim.engines.rtl import busy_cycles
 from rbpf.sim.flights.feed import Feed, feed_for
-from rbpf.spec.config import Config
+from rbpf.spec.config import BASIC_SENSORS, Config
 from rbpf.spec.errors import RbpfError, suggest
 from rbpf.spec.packets import Kind
 from rbpf.spec.settings import Settings
@@ -59,6 +59,11 @@ class Bench:
 
 def bench_flight(config: Config, seconds: float = SECONDS) -> Feed:
     """An IMU and the config's first sensor. `classic` is told its start, and meets no biases."""
+    if config.sensors[0] not in BASIC_SENSORS or config.imu_buffer or config.position_search:
+        raise RbpfError(
+            f"the C filter needs one of {', '.join(BASIC_SENSORS)} among the sensors, "
+            "and has no `imu_buffer` or `position_search`"
+        )
     indoor = SCENARIOS["indoor"]
     imu, *aids = indoor.sensors + SCENARIOS["uwb"].sensors[1:]
     assert isinstance(imu, Imu)

@@ -78,7 +78,7 @@ class EchoDesign(Design):
 
 
 def _rotated(word: int, turn: int) -> int:
-    return (word << turn | word >> 32 - turn) & _MASK
+    return (word << turn % 32 | word >> 32 - turn % 32) & _MASK
 
 
 def _summed(checksum: int, words: list[int]) -> int:
