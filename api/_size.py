@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +76,9 @@ def size(
 def _as_toml(config: Config) -> str:
     """Every parameter, and the settings that differ from those that a file starts with."""
     document: dict[str, Any] = {"version": config_file.VERSION, **parameters(config)}
+    del document["terrain_map"]
+    if config.terrain_map:
+        document["terrain_map"] = asdict(config.terrain_map)
     for key, value in config.settings.items():
         if value != PRESETS["default"].settings[key]:
             table, name, *axis = key.split(".")

@@ -9,7 +9,7 @@ from .config import WIDTH_LIMITS, Config
 from .errors import RbpfError, suggest
 from .presets import PRESETS
 from .settings import SETTINGS, TABLES
-from .terrain import read_terrain_map
+from .terrain import TerrainMap, read_terrain_map
 from .toml_file import naming, read_toml
 
 VERSION = 1
@@ -54,14 +54,25 @@ def _from_document(document: dict[str, Any], folder: Path) -> Config:
         if key not in WIDTH_LIMITS:
             raise RbpfError(f"unknown key 'widths.{key}'; {suggest(key, WIDTH_LIMITS)}")
     given = {key: _lower(document[key]) for key in _PARAMETERS if key in document}
-    if isinstance(document.get("terrain_map"), str):
-        given["terrain_map"] = read_terrain_map(folder / document["terrain_map"])
+    if "terrain_map" in document:
+        given["terrain_map"] = _terrain_map(document["terrain_map"], folder)
     return replace(
         base,
         **given,
         widths=replace(base.widths, **widths),
         settings=base.settings.updated({key: document[key] for key in TABLES if key in document}),
     )
+
+
+def _terrain_map(given: Any, folder: Path) -> TerrainMap:
+    if isinstance(given, str):
+        return read_terrain_map(folder / given)
+    try:
+        return TerrainMap(**given)
+    except (TypeError, ValueError):
+        raise RbpfError(
+            "terrain_map: expected a file's name, or a table of x, y, spacing and rows of heights"
+        ) from None
 
 
 def _hint(key: str) -> str:

@@ -13,6 +13,7 @@ from rbpf.boards.families import FAMILIES, RESOURCES
 from rbpf.boards.sizing.estimate import LINK, estimate_area
 from rbpf.boards.sizing.search import MOST_LOAD, Demand, core_census
 from rbpf.spec.presets import PRESETS
+from rbpf.spec.terrain import TerrainMap
 
 
 def test_the_estimate_is_within_15_percent_of_every_stored_build_and_synthesis():
@@ -68,5 +69,7 @@ def test_a_demand_that_cannot_be_met_is_refused(rbpf, tmp_path, options, message
 def test_the_written_config_keeps_the_settings_that_it_was_given(tmp_path, known):
     tables = {"start": {"position": [1, 0, 3], "knows_position": known}, "range": {"sigma": 0.3}}
     config = replace(PRESETS["classic"], settings=api.Settings().updated(tables))
+    ground = TerrainMap(x=1.0, y=2.0, spacing=30.0, heights=[[0, 1], [2, 3]])
+    config = replace(config, terrain_map=ground if known else None)
     (tmp_path / "kept.toml").write_text(_as_toml(config))
     assert api.load_config(tmp_path / "kept.toml") == config
