@@ -26,7 +26,7 @@ CASES = {
     "two receivers": (GPS, replace(GPS, second=True), lab.Velocity(rate=10, sigma=0.05)),
     "compass": (
         lab.Velocity(rate=10, sigma=0.05, second=True),
-        lab.Magnetometer(rate=10, sigma=0.5, declination_degrees=-110, hard_iron=(9, -4, 6)),
+        lab.Magnetometer(rate=10, sigma=2.0, declination_degrees=-110, hard_iron=(9, -4, 6)),
     ),
     "flow": (lab.Flow(rate=20, sigma=0.15), lab.Rangefinder(rate=10, sigma=0.01)),
     "camera": (lab.BodyVelocity(rate=10, sigma=0.02), lab.Barometer(rate=10, sigma=0.1, datum=400)),
