@@ -8,7 +8,7 @@ BOARDS ?= ulx3s-25f ulx3s-85f ecpix5-45f ecpix5-85f arty-a7-35t arty-a7-100t
 BIN := .venv/bin
 FOLDERS := api boards cli reference rtl sim spec
 
-.PHONY: demo test lint accuracy flights thesis bench boards netlists registers install tools arm-compiler clean
+.PHONY: demo test test-long lint accuracy flights thesis bench boards netlists registers install tools arm-compiler clean
 
 demo: install
 	$(BIN)/rbpf generate default -o build/demo
@@ -18,6 +18,9 @@ demo: install
 
 test: install arm-compiler
 	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+test-long: install arm-compiler
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m long
 
 # mypy finds a package by its path, so it sees the folders through links under `rbpf`.
 lint: install

@@ -35,6 +35,7 @@ def test_a_flight_through_the_board_writes_the_golden_models_file(replay, tmp_pa
 
 
 @pytest.mark.skipif(not (SHARED / "flights").is_dir(), reason=f"there is no {SHARED / 'flights'}")
+@pytest.mark.long
 def test_ten_seconds_of_a_real_flight_equal_the_golden_model(tmp_path):
     flight, _ = Study(SHARED, tmp_path).flight("V1_02_medium", "pose", seed=0)
     rows = (flight / "imu.csv").read_text().splitlines(keepends=True)

@@ -40,7 +40,7 @@ def loader(tmp_path, monkeypatch):
     ("board", "options", "mhz", "loading", "preamble"),
     [
         ("ulx3s-25f", "--imu-rate 1000", 50, "-b ulx3s rbpf.bit", "ffffbdb3"),
-        ("icebreaker", "", 24, "rbpf.bin", "7eaa997e"),
+        pytest.param("icebreaker", "", 24, "rbpf.bin", "7eaa997e", marks=pytest.mark.long),
     ],
 )
 def test_a_build_gives_a_bitstream_and_its_report(
@@ -69,6 +69,7 @@ def test_a_build_gives_a_bitstream_and_its_report(
     assert outermost == facts["resources"]["flip_flops"]
 
 
+@pytest.mark.long
 def test_missing_timing_fails_with_a_clock_to_try_and_spares_an_earlier_build(rbpf, tmp_path):
     (tmp_path / "rbpf.bit").write_text("earlier")
     status, _, err = rbpf("build", "--board", "ecpix5-45f", "--clock", 400, "-o", ".")

@@ -27,6 +27,7 @@ def test_the_estimate_is_within_15_percent_of_every_stored_build_and_synthesis()
         assert area == pytest.approx(report["resources"], rel=0.15), name
 
 
+@pytest.mark.long
 def test_when_cycles_are_the_limit_one_more_row_would_fall_behind(rbpf):
     options = "--board ulx3s-25f --imu-rate 8000 --fix-rate 4000 -o fit.toml"
     status, out, err = rbpf("size", *options.split())
@@ -39,6 +40,7 @@ def test_when_cycles_are_the_limit_one_more_row_would_fall_behind(rbpf):
     assert load(replace(config, particles=config.particles + config.lanes)) > MOST_LOAD
 
 
+@pytest.mark.long
 def test_when_memory_is_the_limit_the_suggestion_has_the_area_that_it_claims():
     found = api.size("ecpix5-45f", 200)
     core = estimate_area(core_census(found.config), FAMILIES["ecp5"])

@@ -40,8 +40,8 @@ class Watched(wiring.Component):
     ("test", "rate"),
     [
         ("every_sample_reaches", 500),
-        ("a_core_that_falls_behind", 1000),
-        ("another_chip_is_left_alone", 200),
+        pytest.param("a_core_that_falls_behind", 1000, marks=pytest.mark.long),
+        pytest.param("another_chip_is_left_alone", 200, marks=pytest.mark.long),
         *(("the_chip_is_set_to_the_rate", rate) for rate in (2000, 4000, 8000)),
     ],
 )

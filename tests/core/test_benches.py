@@ -36,13 +36,24 @@ NAMED = ("QuaternionIntegrator", "KalmanLane", "WeightNormalizer", "SystematicRe
 CASES = [
     *(("folded", block) for block in run.BLOCKS),
     *(("classic", block) for block in ("Sequencer", "Core")),
-    *(("narrow", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
-    *(("wide", block) for block in (*NAMED, "ParticleStore", "Estimator", "CovarianceUnit")),
-    *(("everything", block) for block in ("KalmanLane", "Sequencer", "CovarianceUnit")),
+    *((config, block) for config in ("narrow", "wide") for block in (*NAMED, "ParticleStore")),
+    ("wide", "CovarianceUnit"),
+    *(("everything", block) for block in ("KalmanLane", "Sequencer")),
+]
+LONG_CASES = [
+    *(("narrow", block) for block in ("Estimator", "CovarianceUnit")),
+    ("wide", "Estimator"),
+    ("everything", "CovarianceUnit"),
 ]
 
 
-@pytest.mark.parametrize(("config", "block"), sorted(CASES, key=lambda case: case[1] != "Core"))
+@pytest.mark.parametrize(
+    ("config", "block"),
+    [
+        *sorted(CASES, key=lambda case: case[1] != "Core"),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in LONG_CASES),
+    ],
+)
 def test_the_rtl_matches_the_golden_model(tmp_path, config, block):
     (result,) = run.verify(CONFIGS[config], tmp_path, [block], waves=False)
     assert result.mismatch is None

@@ -28,7 +28,11 @@ CLASSIC = Config(
 )
 
 
-@pytest.mark.parametrize("config", [EVERYTHING, CLASSIC], ids=["everything", "classic"])
+@pytest.mark.parametrize(
+    "config",
+    [EVERYTHING, pytest.param(CLASSIC, marks=pytest.mark.long)],
+    ids=["everything", "classic"],
+)
 def test_every_phase_gives_the_golden_models_bits(config):
     settings = {key: value for key, value in SETTINGS_OF_STORY.items() if config.has_setting(key)}
     config = replace(config, settings=Settings(PLACED | settings))

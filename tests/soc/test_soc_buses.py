@@ -54,6 +54,7 @@ def test_buses_under_random_stalls(tmp_path, bus, axi_stream, periods, groups):
     run_bench(tmp_path, verilog, interface, periods or (10,), groups.split())
 
 
+@pytest.mark.long
 def test_the_real_core_behind_every_option(tmp_path):
     interface = Interface(bus="axi4-lite", axi_stream=True, bus_clock=True)
     core = api.generate(SMALL, tmp_path / "core", name="top", **asdict(interface))

@@ -28,6 +28,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.long
 def test_another_process_writes_the_same_bytes(folder, tmp_path):
     command = (sys.executable, "-m", "rbpf.cli", "generate", CONFIG, "-o", ".", *EVERYTHING)
     said = run(tmp_path, *command, env=os.environ | {"PYTHONHASHSEED": "7"})

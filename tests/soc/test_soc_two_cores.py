@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 from soc.tools import STRICT_C, run
 from soc.traffic import Write, estimates, has_started, in_words
 
@@ -56,6 +57,7 @@ def flight():
     return feed.config.settings, readings
 
 
+@pytest.mark.long
 def test_the_c_driver_gets_the_golden_models_estimates_from_two_cores(tmp_path):
     settings, readings = flight()
     # Gravity is left to the restart, which must bring back the config's.
