@@ -17,6 +17,7 @@ from rbpf.spec.packets import Kind
 from rbpf.spec.presets import PRESETS
 
 DELAY = 0.2  # s
+TARGET = 1.1
 
 
 def with_late_fixes(flight: Flight, delay: float = DELAY) -> Flight:

@@ -237,7 +237,7 @@ def test_a_standalone_board_streams_its_own_imu_and_takes_only_fixes():
     with closing(VirtualBoard(design, identity)) as board:
         with closing(Port(board.port, link.DEFAULT_BAUD)) as port:
             driver = BoardDriver(port, CONFIG)
-            with pytest.raises(RbpfError, match="every: 1 is outside 7 to 256"):
+            with pytest.raises(RbpfError, match="every: 1 is outside 10 to 256"):
                 driver.restart(CONFIG.settings, every=1)
             driver.restart(CONFIG.settings)
             with pytest.raises(RbpfError, match="takes only fixes"):
@@ -250,8 +250,8 @@ def test_a_standalone_board_streams_its_own_imu_and_takes_only_fixes():
             driver.flush()
     numbers, words = zip(*arrivals, strict=True)
     times = [estimate[list(ESTIMATE_FIELDS).index("time")] for estimate in words]
-    assert set(np.diff(numbers)) == {7}
-    assert np.diff(times) == pytest.approx(875, abs=1)
+    assert set(np.diff(numbers)) == {10}
+    assert np.diff(times) == pytest.approx(1250, abs=1)
     assert words[0][5] * FORCE.step == pytest.approx(0x4747 / 2048 * 9.80665, rel=1e-5)
     assert driver.status.imu_found
     assert not any(driver.counters.values())

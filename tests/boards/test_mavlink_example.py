@@ -48,7 +48,7 @@ def test_sensor_messages_come_back_as_odometry_in_the_stacks_frames_and_time(tmp
     assert start + 100_000 <= messages[0].time_usec < start + 150_000
     last = messages[-1]
     assert (last.x, last.y, last.z) == pytest.approx((1, 2, -3), abs=0.05)
-    assert 0 < last.pose_covariance[0] < 0.05**2
+    assert 0 < last.pose_covariance[0] < (4 * 0.05) ** 2  # a sensor is distrusted at first
 
 
 def test_velocity_and_its_doubt_are_turned_into_the_body_frame():
