@@ -20,7 +20,7 @@ from .pll import Pll
 from .system import System
 
 DEFAULT_MHZ = 50.0
-PRESET_MHZ = {"fast": 70.0}
+PRESET_MHZ = {"fast": 45.0}
 """The presets that are built for another clock."""
 
 
