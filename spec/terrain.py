@@ -116,16 +116,17 @@ def _points(text: str) -> dict[tuple[float, float], float]:
         line = line.replace('"', "").replace("\ufeff", "").strip()
         spaced = len(line.split()) > 2 and not re.search(r",\s|,[^\s,]*,", line)
         cells = re.split(r"[;|\s]+" if spaced or re.search("[;|\t]", line) else r"\s*,\s*", line)
+        cells = [cell for cell in cells if cell]
         names = [cell.lstrip("#").lower()[:1] for cell in cells if re.match(r"(?i)#?[xyz]\b", cell)]
         if sorted(names) == ["x", "y", "z"]:
             places = [names.index(axis) for axis in "xyz"]
             continue
-        if not any(cells) or line.startswith(("#", FENCE)):
+        if not cells or line.startswith(("#", FENCE)):
             continue
         try:
             x, y, z = (float(cells[place].replace(",", ".")) for place in places)
         except (ValueError, IndexError):
-            if not points:
+            if not points and not re.fullmatch(r"[-+\d.,]+", cells[0]):
                 continue  # a title
             raise RbpfError(f"row {row}: expected the numbers x,y,z, not {line[:60]!r}") from None
         if not math.isfinite(x + y + z) or (x, y) in points:
