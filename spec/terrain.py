@@ -126,7 +126,7 @@ def _points(text: str) -> dict[tuple[float, float], float]:
         try:
             x, y, z = (float(cells[place].replace(",", ".")) for place in places)
         except (ValueError, IndexError):
-            if not points and not re.fullmatch(r"[-+\d.,]+", cells[0]):
+            if not points and not re.fullmatch(r"[-+]?\d[\d.,]*", cells[0]):
                 continue  # a title
             raise RbpfError(f"row {row}: expected the numbers x,y,z, not {line[:60]!r}") from None
         if not math.isfinite(x + y + z) or (x, y) in points:
