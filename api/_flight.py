@@ -6,17 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rbpf.sim.engines.catalogue import check_simulated
-from rbpf.sim.flights.feed import Feed, feed_for
+from rbpf.sim.flights.feed import Feed, extended, feed_for
 from rbpf.sim.flights.flight import Flight
 from rbpf.sim.flights.logs import LogOptions, open_flight
 from rbpf.sim.lab.marks import Tolerance
 from rbpf.sim.lab.parallel import check_jobs
 from rbpf.sim.lab.trials import Rules
-from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.config import Config
+from rbpf.spec.config_file import ConfigSource, load_config, parameters
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.presets import PRESETS
-
-from ._replay import _extended
 
 _log = logging.getLogger(__name__)
 
@@ -38,6 +37,20 @@ def opened(
     return recorded, feed
 
 
+def _extended(name: str, preset: Config, flight: Flight) -> Config:
+    core = extended(preset, flight)
+    added = [sensor for sensor in core.sensors if sensor not in preset.sensors]
+    before = parameters(preset)
+    for key, value in parameters(core).items():
+        if key != "sensors" and value != before[key]:
+            added.append(f"`{key} = {value}`" if type(value) is int else f"`{key}`")
+    if added:
+        _log.info(
+            "the flight needs more than the preset %s has, so added %s", name, ", ".join(added)
+        )
+    return core
+
+
 def warn(notes: Sequence[str]) -> None:
     for note in notes:
         _log.warning("%s", note)
@@ -48,9 +61,13 @@ def checked_rules(
 ) -> Rules:
     check_simulated(engine)
     check_jobs(jobs)
+    check_since(since)
+    return Rules(engine=engine, since=since, align=align, tolerance=tolerance or Tolerance())
+
+
+def check_since(since: float | None) -> None:
     if since is not None and not since >= 0:
         raise RbpfError(f"since: expected 0 or more seconds, not {since}")
-    return Rules(engine=engine, since=since, align=align, tolerance=tolerance or Tolerance())
 
 
 def check_scored(flight: Flight, since: float | None) -> None:

@@ -1,6 +1,5 @@
 """Runs a flight through the filter."""
 
-import logging
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -11,21 +10,18 @@ from rbpf.sim.engines.catalogue import engine_named
 from rbpf.sim.engines.engine import Engine
 from rbpf.sim.engines.estimates import CutShort, Diverged, estimate_flight, totals, write_estimates
 from rbpf.sim.flights import export
-from rbpf.sim.flights.feed import extended, feed_for
 from rbpf.sim.flights.flight import Flight
-from rbpf.sim.flights.logs import LogOptions, check_outputs, open_flight
+from rbpf.sim.flights.logs import LogOptions, check_outputs
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.sim.lab.comparison import reference_of
 from rbpf.sim.lab.parallel import progress_bar
 from rbpf.sim.lab.scores import Alignment, Errors, alignment, moved, score
-from rbpf.spec.config import Config
-from rbpf.spec.config_file import ConfigSource, load_config, parameters
+from rbpf.spec.config_file import ConfigSource, load_config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import printable, real_path, replacing, replacing_all, writing
 from rbpf.spec.link import DEFAULT_BAUD
-from rbpf.spec.presets import PRESETS
 
-_log = logging.getLogger(__name__)
+from ._flight import check_since, is_preset, opened, warn
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,8 +81,7 @@ def replay(
         else write_estimates
     )
     frame = export.chosen("frame", frame, export.FRAMES)
-    if since is not None and not since >= 0:
-        raise RbpfError(f"since: expected 0 or more seconds, not {since}")
+    check_since(since)
     outputs = [Path(path) for path in (output, plot) if path is not None]
     if len(set(map(real_path, outputs))) < len(outputs):
         raise RbpfError(f"{outputs[0]}: is named for both the estimates and the plot")
@@ -95,14 +90,8 @@ def replay(
         from rbpf.sim.lab.plot import draw, format_of  # matplotlib is slow to import
 
         plot_format = format_of(Path(plot))
-    recorded = open_flight(source, options)
-    if recorded.report:
-        _log.info("%s", "\n".join(recorded.report))
-    if isinstance(config, str) and config.lower() in PRESETS and port is None:
-        core = _extended(config, core, recorded)
-    feed = feed_for(recorded, core)
-    for note in feed.notes:
-        _log.warning("%s", note)
+    # A board's core is already built, so its preset cannot grow.
+    recorded, feed = opened(source, config if is_preset(config) and port is None else core, options)
 
     with replacing_all(outputs) as drafts:
         engine.prepare(feed.config)
@@ -135,8 +124,7 @@ def replay(
     if reference is not None and errors is None:
         what = "the truth" if reference is recorded.truth else against
         troubles.append(f"no errors, as no valid estimate meets {what} in the scored time")
-    for note in troubles:
-        _log.warning("%s", note)
+    warn(troubles)
     columns = dict(zip(exported.columns, exported.values.T, strict=True))
     return Replay(
         estimates={"t": estimates.times / NANOSECONDS, **columns},
@@ -148,20 +136,6 @@ def replay(
         cycles=engine.cycles,
         elapsed=elapsed,
     )
-
-
-def _extended(name: str, preset: Config, flight: Flight) -> Config:
-    core = extended(preset, flight)
-    added = [sensor for sensor in core.sensors if sensor not in preset.sensors]
-    before = parameters(preset)
-    for key, value in parameters(core).items():
-        if key != "sensors" and value != before[key]:
-            added.append(f"`{key} = {value}`" if type(value) is int else f"`{key}`")
-    if added:
-        _log.info(
-            "the flight needs more than the preset %s has, so added %s", name, ", ".join(added)
-        )
-    return core
 
 
 def _aligned(
