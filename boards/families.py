@@ -29,7 +29,8 @@ class Family:
     bitstream_suffix: str
     before: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Commands that interrupt `synthesis`, by the step that they precede, in its order."""
-    placer: str = "heap"
+    placer: str | None = None
+    """None leaves the choice to nextpnr."""
 
 
 ECP5 = Family(

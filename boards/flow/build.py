@@ -119,8 +119,9 @@ def _place(
     """Adds what place-and-route finds to `report`."""
     _log.info("placing and routing %s LUTs", f"{report['resources']['luts']:,}")
     clock_mhz = design.clock_hz / SECOND
-    if not any(word.startswith("--placer") for word in command):
-        command = [*command, "--placer", board.part.family.placer]
+    placer = board.part.family.placer
+    if placer and not any(word.startswith("--placer") for word in command):
+        command = [*command, "--placer", placer]
     try:
         placement = place_and_route(command, work, netlist, mhz=clock_mhz, seed=seed)
     except RbpfError as error:
