@@ -50,7 +50,6 @@ def test_it_is_proved(tmp_path, name):
     assert outcome.status == "PASS", outcome.summary
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", PROOFS)
 def test_it_is_not_vacuous(tmp_path, name):
     statement, _, depth = PROOFS[name]
