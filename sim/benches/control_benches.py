@@ -15,7 +15,7 @@ from rbpf.spec import tuning
 from rbpf.spec.config import Config
 from rbpf.spec.formats import TIME, WORD_BITS, Format
 from rbpf.spec.packets import PREFIX, SAMPLE_WORDS, Kind, Sample
-from rbpf.spec.phases import VERDICTS, Phase, parts, widens
+from rbpf.spec.phases import VERDICTS, Phase, parts, phases_of, widens
 from rbpf.spec.sensors import TURNING
 
 from . import stimulus
@@ -42,12 +42,16 @@ def _results(model: GoldenFilter) -> Ports:
     return results | {"faulty": model.routines.faulty}
 
 
+def _with_bounds(inputs: Ports) -> Ports:
+    return inputs | {"bounds": [bound(inputs["reading"][:3]), bound(inputs["reading"][3:])]}
+
+
 def covariance(block: object, config: Config, rng: random.Random) -> Cycles:
     golden, model = GoldenFilter(config), CovarianceCycles(routine_cycles(config))
     driver = Driver(model, rng, ["phase", "setting"], [])
     model.results = _results(golden)
     yield from driver.send(phase=Phase.BOOT)
-    story = Story(config, rng)
+    story, unplayed = Story(config, rng), set(phases_of(config)) - {Phase.BOOT}
     for event in chain(story.opening(), story.overflow()):
         yield from driver.until(lambda: model.idle)
         if isinstance(event, Write):
@@ -58,11 +62,17 @@ def covariance(block: object, config: Config, rng: random.Random) -> Cycles:
         for phase, _ in golden.phases(event):
             after = asdict(golden.routines.inputs)
             given = after | {name: before[name] for name in ("leader", "means", "total")}
-            bounds = [bound(given["reading"][:3]), bound(given["reading"][3:])]
-            driver.inputs["inputs"], model.results = given | {"bounds": bounds}, _results(golden)
+            driver.inputs["inputs"], model.results = _with_bounds(given), _results(golden)
             yield from driver.send(phase=phase)
             yield from driver.until(lambda: model.idle)
             before = after
+            unplayed.discard(phase)
+    for phase in sorted(unplayed):  # recovery, which takes a story too long for Icarus
+        driver.inputs["inputs"] = _with_bounds(asdict(golden.routines.inputs))
+        golden.routines.run(phase)
+        model.results = _results(golden)
+        yield from driver.send(phase=phase)
+        yield from driver.until(lambda: model.idle)
     yield from driver.wait(1)
 
 

@@ -113,6 +113,9 @@ def _events(config: Config, rng: random.Random) -> Iterator[Ports]:
         yield after(interval)
         if rng.random() < 0.5:
             yield from (after(0, PREFIX), after(0, Kind[rng.choice(config.sensors).upper()]))
+    for sensor, key in delay_keys(config).items():  # a sensor's own delay shows only in its samples
+        yield write(key, rng.uniform(0.001, 0.0151))
+        yield from (after(0, Kind[sensor.upper()]), after(_PERIOD))
     yield write("filter.gravity", 3.71) | after(MAX_STEP)
     yield from (write("imu.accel_noise", 2.0), write("imu.gyro_noise", 0.5))
     yield write(first, math.inf) | after(_PERIOD)

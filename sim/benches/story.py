@@ -17,6 +17,7 @@ _PLACE = (3.0, -2.0, 1.0)
 _ANCHORS = ((0.0, 0.0, 0.0), (8.0, 0.0, 3.0), (0.0, -8.0, 3.0), (8.0, -8.0, 0.0))
 _UNKNOWN_KIND, _UNKNOWN_ADDRESS = 0xEE, 0xFF
 _RANGES = (Kind.RANGE, Kind.TDOA)
+_ASKEW = -0.1  # of the first attitude, so that every particle pays for it
 SETTINGS_OF_STORY = {
     "filter.most_distrust": 12.0,
     "filter.position_cap": 0.04,
@@ -90,7 +91,7 @@ class Story:
         return Write(SETTINGS[key].address, binary32(value))
 
     def opening(self) -> Events:
-        """A start with no heading, a step, a gap, and each sensor accepted. One is refused."""
+        """A start with no heading, a step, a gap, and each sensor accepted. Then refusals."""
         yield Write(_UNKNOWN_ADDRESS, 0x7FC0_0000)
         yield from (self._write(key, 0) for key in ("start.knows_attitude", "start.position.z"))
         for key, value in zip("xy", _PLACE, strict=False):
@@ -111,8 +112,10 @@ class Story:
         yield self.imu(tuning.MAX_STEP + 9_000)
         timed = [kind for kind in self._kinds if kind.name.lower() in INTEGRATING]
         for kind, after in zip(timed + self._kinds, [700, -300, 0, 900] + [0] * 99, strict=False):
-            yield from self.measurement(kind, after)
-        yield from self.measurement(self._kinds[-1], wrong=1)
+            yield from self.measurement(kind, after, _ASKEW * ("ATTITUDE" in kind.name))
+        for kind in self._kinds:
+            if kind in (Kind.ATTITUDE, self._kinds[-1]):
+                yield from self.measurement(kind, wrong=1 if "ATTITUDE" in kind.name else 3)
         yield self._write("filter.sigma_period", 0)  # so that the biases are reported
         yield self.imu(2_000)
 

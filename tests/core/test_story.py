@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 
 import pytest
-from configs import EVERYTHING, THESIS_OUTDOORS
+from configs import EVERYTHING, FOLDED, THESIS_OUTDOORS
 
 from rbpf.reference.golden.filter import GoldenFilter
 from rbpf.sim.benches.story import SETTINGS_OF_STORY, Story, Write
@@ -40,3 +40,14 @@ def test_every_phase_gives_the_golden_models_bits(config):
     assert {Phase.BOOT, *(phase for phase, _ in steps)} == set(phases_of(config))
     expected = [in_si(estimate) for _, estimate in steps if estimate]
     assert list(RtlEngine().run(config, samples)) == expected
+
+
+@pytest.mark.parametrize("config", [FOLDED, EVERYTHING], ids=["folded", "everything"])
+def test_the_opening_resamples_and_refuses(config):
+    golden, phases = GoldenFilter(config), set()
+    for event in Story(config, random.Random(config.seed)).opening():
+        if isinstance(event, Write):
+            golden.write(*event)
+        else:
+            phases |= {phase for phase, _ in golden.phases(event)}
+    assert {Phase.RESAMPLE, Phase.REFUSE} <= phases
