@@ -1,7 +1,7 @@
 """Verilator's line and toggle coverage of each block, under its testbench as `make test` plays it.
 
 A line point is a block of statements or one way of a branch. A toggle point is one direction of
-one bit of an unsigned register. Signed registers, memories and wires are left out.
+one bit of a register. Memories and wires are left out.
 """
 
 import re
@@ -17,6 +17,7 @@ _FLAGS = (
     *("--coverage-max-width", "65536"),
 )
 _KINDS = {"line": "Lines", "branch": "Lines", "toggle": "Toggles"}
+_DECLARATION = re.compile(rf"  (?:input|output|wire|reg) (?:signed )?(?:\[\d+:0\] )?({NAME})")
 _ON, _OFF = "/* verilator coverage_on */", "/* verilator coverage_off */"
 
 
@@ -26,7 +27,7 @@ def _instrumented(design):
     for _, numbers in design.modules():
         registers = {clocked[0] for n in numbers if (clocked := design.clocked(n))}
         for n in numbers:
-            declared = re.match(rf"  (?:input|output|wire|reg) (?:\[\d+:0\] )?({NAME})", lines[n])
+            declared = _DECLARATION.match(lines[n])
             if "if (__wake)" in lines[n]:  # it is there for Icarus, and does nothing
                 lines[n] = ""
             elif declared and declared[1] not in registers:

@@ -24,6 +24,7 @@ _BINARY = {
 _ASSIGN = re.compile(r"(  assign .+? = )(.*);")
 _CHOICE = re.compile(r"(  assign .+? = )(.+?)( \? .*)")
 _IF = re.compile(r"(\s+(?:end else )?if \()(?!rst\)|__wake\)|running\))(.*)(\)(?: begin)?)")
+_REGISTER = re.compile(rf"  reg (?:signed )?\[(\d+):0\] ({NAME})")
 _IN_A_BRANCH = re.compile(r"( {6,})(\S.* = .*;)")
 
 
@@ -81,7 +82,7 @@ _KINDS = {
 def _sites(design):
     """For each line that can be wrong, the ways in which it can."""
     for module, numbers in design.modules():
-        declared = (re.match(rf"  reg \[(\d+):0\] ({NAME})", design.lines[n]) for n in numbers)
+        declared = (_REGISTER.match(design.lines[n]) for n in numbers)
         widths = {found[2]: int(found[1]) + 1 for found in declared if found}
         for number in numbers:
             faults = [
