@@ -1,6 +1,8 @@
 """Hours of flight and of rest through the RTL. Prints each stretch, and fails if one is unsound."""
 
 import argparse
+import ctypes
+import gc
 import itertools
 import os
 import sys
@@ -51,6 +53,13 @@ class Stretch(NamedTuple):
 def resident_mib(pid):
     pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
     return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
+def held_mib():
+    """This process's memory, less what is freed but which Python and glibc keep for reuse."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    return resident_mib(os.getpid())
 
 
 def length_error(quaternions):
@@ -106,7 +115,7 @@ def soak(name, seconds, outage=OUTAGE, stretch=STRETCH, core=CORE):
                 saturated=int(field["saturated"][-1]),
                 gaps=int(field["gap"].sum()),
                 simulator_mib=resident_mib(rtl.pid),
-                host_mib=resident_mib(os.getpid()),
+                host_mib=held_mib(),
             )
 
 

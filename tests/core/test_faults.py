@@ -244,6 +244,14 @@ def test_a_wrong_estimate_with_no_flag_would_be_called_silent():
     assert outcomes == ["recovered", "silent", "flagged"]
 
 
+def test_the_soak_counts_memory_that_is_kept_and_not_memory_that_was_freed():
+    before = soak.held_mib()
+    blocks = [b"x" * (60_000 + n) for n in range(500)]  # small enough to come from the heap
+    assert soak.held_mib() > before + 10
+    del blocks[:-1]  # the last keeps the heap from shrinking
+    assert soak.held_mib() < before + soak.MOST_LEAK
+
+
 @pytest.mark.long
 def test_a_short_soak_is_sound():
     stretches = list(soak.soak("flight", 240, outage=10, stretch=80, core=TINY))
