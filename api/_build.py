@@ -65,7 +65,7 @@ def build(
     with needing_boards_extra():
         target = find_board(board)
     core = load_config(config)
-    mhz = board_pll(target, default_mhz(target, core) if clock_mhz is None else clock_mhz).mhz
+    mhz = board_pll(target, default_mhz(target) if clock_mhz is None else clock_mhz).mhz
     if baud > target.most_baud:
         raise RbpfError(f"baud: {board}'s serial bridge goes no faster than {target.most_baud:,}")
     design = Design(config=core, clock_hz=mhz * SECOND, baud=baud, imu_rate=imu_rate)

@@ -56,7 +56,7 @@ def size(
         raise RbpfError(f"imu-rate: expected a rate above 0 Hz, not {imu_rate}")
     if not 0 <= fix_rate < math.inf:
         raise RbpfError(f"fix-rate: expected a rate of 0 Hz or more, not {fix_rate}")
-    mhz = board_pll(target, default_mhz(target, base) if clock_mhz is None else clock_mhz).mhz
+    mhz = board_pll(target, default_mhz(target) if clock_mhz is None else clock_mhz).mhz
     demand = Demand(clock_hz=mhz * SECOND, imu_rate=imu_rate, fix_rate=fix_rate)
     with replacing(Path(os.devnull if output is None else output)) as draft:
         choice = largest_config(base, target.part, demand)

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from rbpf.spec.config import Config
-from rbpf.spec.config_file import parameters
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import SECOND
 from rbpf.spec.identity import fingerprint
 from rbpf.spec.link import DEFAULT_BAUD, MOST_EVERY, estimate_rate, standalone_every
-from rbpf.spec.presets import PRESETS
 
 from .board import Board
 from .imu.icm42688 import RATE_CODES
@@ -20,15 +18,10 @@ from .pll import Pll
 from .system import System
 
 DEFAULT_MHZ = 50.0
-PRESET_MHZ = {"fast": 45.0}
-"""The presets that are built for another clock."""
 
 
-def default_mhz(board: Board, config: Config) -> float:
-    wanted = (
-        mhz for name, mhz in PRESET_MHZ.items() if parameters(PRESETS[name]) == parameters(config)
-    )
-    return min(next(wanted, DEFAULT_MHZ), board.most_default_mhz)
+def default_mhz(board: Board) -> float:
+    return min(DEFAULT_MHZ, board.most_default_mhz)
 
 
 def board_pll(board: Board, wanted_mhz: float) -> Pll:

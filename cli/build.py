@@ -14,7 +14,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
-        "--clock", type=float, metavar="MHZ", help="default: 50, or the preset's or board's own"
+        "--clock", type=float, metavar="MHZ", help="default: 50, or the board's own"
     )
     parser.add_argument(
         "--baud", type=int, default=api.DEFAULT_BAUD, help="of the link (default: %(default)s)"

@@ -17,7 +17,6 @@ from rbpf.boards.flow.workspace import workspace
 from rbpf.boards.parts import PARTS
 from rbpf.boards.sizing.estimate import LINK
 from rbpf.boards.top import Top
-from rbpf.spec.presets import PRESETS
 
 
 @pytest.fixture(autouse=True)
@@ -141,7 +140,7 @@ def test_the_arty_gets_a_vivado_project_whose_verilog_yosys_accepts(rbpf, tmp_pa
 
 @pytest.mark.parametrize("board", all_boards().values(), ids=lambda board: board.name)
 def test_every_board_has_the_pins_and_the_clock_that_its_file_names(board):
-    pll = board_pll(board, default_mhz(board, PRESETS["default"]))
+    pll = board_pll(board, default_mhz(board))
     assert pll.mhz == min(50, board.most_default_mhz)
     design = EchoDesign(config=api.Config(), clock_hz=pll.mhz * 1e6, imu_rate=1000)
     platform = board.platform()
