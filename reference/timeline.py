@@ -14,6 +14,11 @@ _INTERVAL = Format(TIME.width)
 _STATUS_MASKS = [(name, number.most) for name, number in STATUS_FIELDS.items()]
 
 
+def since(time: int, earlier: int) -> int:
+    """In microseconds, on a clock that wraps."""
+    return _INTERVAL.from_bits(time - earlier)
+
+
 @dataclass
 class Status:
     time: int = 0
@@ -64,11 +69,11 @@ class Timeline:
         if sample.kind not in self._kinds:
             status.ignored += 1
             return False
-        ahead = _INTERVAL.from_bits(sample.time - self._now)
+        ahead = since(sample.time, self._now)
         far = not -MAX_GAP <= ahead < MAX_GAP
         if sample.kind == Kind.IMU:
             first, self._running = not self._running, True
-            status.gap = not first and _INTERVAL.from_bits(sample.time - status.time) > MAX_STEP
+            status.gap = not first and since(sample.time, status.time) > MAX_STEP
             status.time = sample.time
             pairs = zip(self._last_imu, sample.data, strict=True)
             self.reading = tuple(before + after >> 1 for before, after in pairs)

@@ -50,10 +50,6 @@ class Fixed:
         if isinstance(value, Const):
             self._least = self._most = value.value
 
-    @staticmethod
-    def constant(number: float, fraction: int = 0) -> Fixed:
-        return Fixed(Const(round(number * 2**fraction)), fraction)
-
     def _with(self, value: Value, fraction: int) -> Fixed:
         return Fixed(value, fraction, self.pipe, self.cycle, self.name)
 

@@ -8,6 +8,7 @@ from rbpf.spec.lane import Tally
 from rbpf.spec.packets import family
 from rbpf.spec.phases import SWEEPS, Phase, needs_gauge, phases_of, widens
 from rbpf.spec.sensors import TURNING, is_sighted, traits
+from rbpf.spec.tuning import FAN_TURNS
 
 from .estimator import Estimator, dividing_cycles
 from .horizon.timing import with_horizon
@@ -27,7 +28,8 @@ _CORRECTING = (
 )
 _RESAMPLING = "RESAMPLE JITTER"
 _STARTING = (
-    f"ABANDON LEVEL PLACE BEGIN LAUNCH FAN FAN FAN FAN AIM_SCATTER SCATTER AIM_SOW SOW {_SETTLING}"
+    f"ABANDON LEVEL PLACE BEGIN LAUNCH {'FAN ' * FAN_TURNS}"
+    f"AIM_SCATTER SCATTER AIM_SOW SOW {_SETTLING}"
 )
 
 

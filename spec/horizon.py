@@ -9,7 +9,8 @@ from enum import IntEnum, auto
 
 from .config import Config
 from .formats import counter
-from .packets import ALL_FIELDS, POSE_FIELDS, SAMPLE_FIELDS, SAMPLE_WORDS, STATISTICS_FIELDS, Kind
+from .packets import POSE_FIELDS, SAMPLE_WORDS, STATISTICS_FIELDS, Kind
+from .sensors import fields_of
 
 DELAY = counter(19, "µs")
 BIAS_FIELDS = {name: number for name, number in STATISTICS_FIELDS.items() if name[0] == "b"}
@@ -34,8 +35,5 @@ def delay_keys(config: Config) -> dict[str, str]:
 
 def prefix_words(config: Config) -> int:
     """How many words of a prefix any of the core's sensors reads. The buffer keeps no more."""
-    lengths = (
-        len((ALL_FIELDS if config.calibrates(sensor) else SAMPLE_FIELDS)[Kind[sensor.upper()]])
-        for sensor in config.sensors
-    )
+    lengths = (len(fields_of(config, Kind[sensor.upper()])) for sensor in config.sensors)
     return max(SAMPLE_WORDS, *lengths) - SAMPLE_WORDS

@@ -1,4 +1,4 @@
-"""The filter's fixed constants. docs/filter.md gives the reason for each."""
+"""The filter's fixed constants. docs/filter.md describes the behaviour that they tune."""
 
 from .config import Config
 

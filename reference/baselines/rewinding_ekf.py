@@ -8,7 +8,7 @@ from rbpf.spec.formats import SECOND, TIME
 from rbpf.spec.horizon import delay_keys
 from rbpf.spec.packets import Kind, Sample
 
-from ..horizon.buffer import since
+from ..timeline import since
 from .mekf import ErrorStateEkf
 
 _STRETCH = 12  # samples between copies of the filter, since a copy costs as much as many steps

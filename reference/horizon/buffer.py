@@ -4,20 +4,14 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 
 from rbpf.spec.config import Config
-from rbpf.spec.formats import SECOND, TIME, Format
+from rbpf.spec.formats import SECOND, TIME
 from rbpf.spec.horizon import DELAY, delay_keys, prefix_words
 from rbpf.spec.packets import PREFIX, SAMPLE_WORDS, Kind, Sample
 from rbpf.spec.setting_table import LONGEST_DELAY
 from rbpf.spec.tuning import MAX_GAP
 
 from ..golden.binary32 import F32
-
-_INTERVAL = Format(TIME.width)
-
-
-def since(time: int, earlier: int) -> int:
-    """In microseconds, on a clock that wraps."""
-    return _INTERVAL.from_bits(time - earlier)
+from ..timeline import since
 
 
 def delays_of(config: Config, settings: Mapping[str, float]) -> dict[str, int]:

@@ -8,12 +8,11 @@ import numpy as np
 from rbpf.spec.config import Config
 from rbpf.spec.formats import SECOND
 from rbpf.spec.horizon import BIAS_FIELDS, SIGMA_FIELDS
-from rbpf.spec.packets import POSE_FIELDS, SAMPLE_FIELDS, Kind
+from rbpf.spec.packets import POSE_FIELDS
 
 from ..quaternions import UP, Floats, conjugate, cross, product, rotate, turn, unit
+from ..readings import imu_values
 from .predictor import Predictor
-
-_STEPS = np.array([number.step for number in SAMPLE_FIELDS[Kind.IMU].values()])
 
 
 class Motion(NamedTuple):
@@ -32,7 +31,7 @@ class FloatPredictor(Predictor[Motion]):
 
     def step(self, before: Sequence[int], after: Sequence[int], microseconds: int) -> Motion:
         dt = microseconds / SECOND
-        mean = np.add(before, after) / 2 * _STEPS - self._past(BIAS_FIELDS)
+        mean = (imu_values(before) + imu_values(after)) / 2 - self._past(BIAS_FIELDS)
         angles, gain = mean[:3] * dt, mean[3:] * dt
         v = gain + cross(angles / 2, gain)
         return Motion(turn(angles), v, v * dt / 2, dt)

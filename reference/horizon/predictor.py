@@ -11,7 +11,8 @@ from rbpf.spec.setting_table import KEYS
 from rbpf.spec.tuning import MAX_STEP
 
 from ..golden.binary32 import F32
-from .buffer import delays_of, since
+from ..timeline import since
+from .buffer import delays_of
 
 M = TypeVar("M")
 

@@ -15,11 +15,13 @@ from rbpf.spec.setting_table import LONGEST_DELAY
 from ..program.algebra import (
     CYCLE,
     Reals,
+    conjugate,
     dot,
     inverse_root,
-    less,
+    matrix_product,
     maximum,
     minimum,
+    product,
     root,
     rotation,
     square,
@@ -75,22 +77,12 @@ def _keep(r: Routine, part: str, motion: Motion) -> None:
     r.keep(part, [*motion.turn, *motion.velocity, *motion.position, motion.span])
 
 
-def _product(a: Reals, b: Reals) -> Reals:
-    u, v = a[1:], b[1:]
-    axes = (a[0] * v[i] + u[i] * b[0] + u[j] * v[k] - u[k] * v[j] for i, j, k in CYCLE)
-    return vector([less(a[0] * b[0], u, v), *axes])
-
-
-def _times(matrix: Reals, v: Reals) -> Reals:
-    return vector(dot(row, v) for row in matrix)
-
-
 def _chain(first: Motion, then: Motion) -> Motion:
     turned = rotation(first.turn)
     return Motion(
-        _product(first.turn, then.turn),
-        first.velocity + _times(turned, then.velocity),
-        first.position + first.velocity * then.span + _times(turned, then.position),
+        product(first.turn, then.turn),
+        first.velocity + matrix_product(turned, then.velocity),
+        first.position + first.velocity * then.span + matrix_product(turned, then.position),
         first.span + then.span,
     )
 
@@ -113,11 +105,11 @@ def _append(r: _Routine) -> None:
 
 def _retire(r: _Routine) -> None:
     step, older = _step(r, "oldest"), _recall(r, "older")
-    back, span = vector([step.turn[0], *-step.turn[1:]]), older.span - step.span
+    back, span = conjugate(step.turn), older.span - step.span
     turned = rotation(back)
-    velocity = _times(turned, older.velocity - step.velocity)
-    position = _times(turned, older.position - step.position - step.velocity * span)
-    _keep(r, "older", Motion(_product(back, older.turn), velocity, position, span))
+    velocity = matrix_product(turned, older.velocity - step.velocity)
+    position = matrix_product(turned, older.position - step.position - step.velocity * span)
+    _keep(r, "older", Motion(product(back, older.turn), velocity, position, span))
 
 
 def _swap(r: _Routine) -> None:
