@@ -7,6 +7,8 @@ from rbpf.sim.flights.checks import Check, diagnose
 from rbpf.sim.flights.flight import RefusedFlight
 from rbpf.sim.flights.logs import LogOptions, open_flight
 
+from ._flight import warn
+
 _log = logging.getLogger(__name__)
 
 
@@ -21,6 +23,5 @@ def check(log: str | os.PathLike[str], options: LogOptions | None = None) -> Che
         flight, refusal = error.flight, error
     if flight.report:
         _log.info("%s", "\n".join(flight.report))
-    for note in flight.notes:
-        _log.warning("%s", note)
+    warn(flight.notes)
     return diagnose(flight, refusal)

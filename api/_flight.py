@@ -13,15 +13,10 @@ from rbpf.sim.lab.marks import Tolerance
 from rbpf.sim.lab.parallel import check_jobs
 from rbpf.sim.lab.trials import Rules
 from rbpf.spec.config import Config
-from rbpf.spec.config_file import ConfigSource, load_config, parameters
+from rbpf.spec.config_file import ConfigSource, is_preset, load_config, parameters
 from rbpf.spec.errors import RbpfError
-from rbpf.spec.presets import PRESETS
 
 _log = logging.getLogger(__name__)
-
-
-def is_preset(config: ConfigSource) -> bool:
-    return isinstance(config, str) and config.lower() in PRESETS
 
 
 def opened(
@@ -32,7 +27,7 @@ def opened(
     recorded = open_flight(flight, options)
     if recorded.report:
         _log.info("%s", "\n".join(recorded.report))
-    feed = feed_for(recorded, _extended(str(config), core, recorded) if is_preset(config) else core)
+    feed = feed_for(recorded, _extended(config, core, recorded) if is_preset(config) else core)
     warn(feed.notes)
     return recorded, feed
 

@@ -1,6 +1,5 @@
 """Turns a log into a flight folder."""
 
-import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from rbpf.sim.flights.logs import LogOptions, check_outputs, open_flight
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import real_path
 
-_log = logging.getLogger(__name__)
+from ._flight import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +29,6 @@ def import_log(
         raise RbpfError(f"{folder}: is the log itself; choose another folder")
     check_outputs([folder / name for name in FILES], Path(log), options)
     flight = open_flight(log, options)
-    for note in flight.notes:
-        _log.warning("%s", note)
+    warn(flight.notes)
     write_flight(flight, folder)
     return Imported(report=flight.report, notes=flight.notes)

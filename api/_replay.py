@@ -16,12 +16,12 @@ from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.sim.lab.comparison import reference_of
 from rbpf.sim.lab.parallel import progress_bar
 from rbpf.sim.lab.scores import Alignment, Errors, alignment, moved, score
-from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.config_file import ConfigSource, is_preset, load_config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.files import printable, real_path, replacing, replacing_all, writing
 from rbpf.spec.link import DEFAULT_BAUD
 
-from ._flight import check_since, is_preset, opened, warn
+from ._flight import check_since, opened, warn
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -21,11 +21,11 @@ from rbpf.sim.lab.sweep import MOST_RUNS, Point, Setup, Variation, summarized, v
 from rbpf.sim.lab.sweep_tables import cells, failures, runs_file, value_text
 from rbpf.sim.lab.tables import COLUMNS
 from rbpf.sim.lab.trials import chosen_filters
-from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.config_file import ConfigSource, is_preset, load_config
 from rbpf.spec.errors import RbpfError, suggest
 from rbpf.spec.files import check_writable, printable, real_path, write_files
 
-from ._flight import check_scored, checked_rules, is_preset, page_path, warn
+from ._flight import check_scored, checked_rules, page_path, warn
 
 _Flights = Callable[[Variation], Callable[[int], Flight]]
 

@@ -7,7 +7,7 @@ from tabulate import tabulate
 
 from rbpf import api
 
-from .options import CONFIG_HELP, Commands
+from .options import Commands, add_config
 
 _TITLES = (
     *("", "IMU step,\nµs", "Million particle-\nsteps a second", "Measurement,\nµs"),
@@ -18,7 +18,7 @@ _TITLES = (
 def add_parser(commands: Commands) -> None:
     summary = "time a core beside the same filter in C"
     parser = commands.add_parser("bench", help=summary, description=summary)
-    parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
+    add_config(parser)
     parser.add_argument(
         "--clock", type=float, metavar="MHZ", help="the core's clock, as `rbpf build` reports it"
     )

@@ -67,10 +67,10 @@ def _pair(flag: str, text: str, example: str) -> tuple[str, Any]:
     name, _, value = (part.strip() for part in text.partition("="))
     if not name or not value:
         raise api.RbpfError(f"{flag} {text}: expected a name and a value, such as {example}")
-    return name, _value(value)
+    return name, parse_value(value)
 
 
-def _value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """As in TOML, but a word needs no quotes and a number no leading 0."""
     try:
         return tomllib.loads(f"value = {text.lower()}")["value"]

@@ -7,11 +7,11 @@ from typing import Any
 from rbpf import api
 
 from .log_options import add_log_options, log_options
-from .options import CONFIG_HELP
+from .options import add_config, add_no_progress, add_since
 
 
 def add_marking_options(parser: argparse.ArgumentParser, engine: str, filters: str) -> None:
-    parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
+    add_config(parser)
     parser.add_argument(
         "--engine",
         default=engine,
@@ -24,14 +24,9 @@ def add_marking_options(parser: argparse.ArgumentParser, engine: str, filters: s
         help=f"to run beside the core, among {', '.join(api.FILTERS)} (default: {filters})",
     )
     parser.add_argument("-j", "--jobs", type=int, help="runs at once (default: one a CPU core)")
-    parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
+    add_no_progress(parser)
     group, usual = parser.add_argument_group("marking"), api.Tolerance()
-    group.add_argument(
-        "--since",
-        type=float,
-        metavar="SECONDS",
-        help="count errors from this far into the flight (default: 20, or half a shorter flight)",
-    )
+    add_since(group)
     group.add_argument(
         "--align",
         action="store_true",

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from rbpf import api
 
 from .log_options import LOG_HELP, add_log_options, log_options
-from .options import CONFIG_HELP, Commands
+from .options import Commands, add_config, add_no_progress, add_since
 
 
 def add_parser(commands: Commands) -> None:
     summary = "run a flight through the filter"
     parser = commands.add_parser("replay", help=summary, description=summary)
     parser.add_argument("flight", metavar="FLIGHT", help=LOG_HELP)
-    parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
+    add_config(parser)
     parser.add_argument(
         "--engine",
         default="rtl",
@@ -28,18 +28,13 @@ def add_parser(commands: Commands) -> None:
         help="of the estimates: enu, or ned with a forward-right-down body",
     )
     parser.add_argument("--plot", metavar="PLOT.png", help="draw the flight, as PNG, SVG or PDF")
-    parser.add_argument(
-        "--since",
-        type=float,
-        metavar="SECONDS",
-        help="count errors from this far into the flight (default: 20, or half a shorter flight)",
-    )
+    add_since(parser)
     parser.add_argument(
         "--align",
         action="store_true",
         help="turn and move the truth onto the estimates before scoring, if its frame differs",
     )
-    parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
+    add_no_progress(parser)
     add_log_options(parser)
     board = parser.add_argument_group("with --engine board")
     board.add_argument("--port", help="its serial port, or `virtual` for a simulated board")

@@ -7,7 +7,7 @@ from typing import Any
 
 from rbpf import api
 
-from .log_options import _value
+from .log_options import parse_value
 from .marking import add_marking_options, marking_options
 from .options import Commands
 
@@ -69,7 +69,7 @@ def _varied(text: str) -> tuple[str, list[Any]]:
     try:
         values = tomllib.loads(f"values = [{listed}]")["values"]
     except (ValueError, RecursionError):
-        values = [_value(word.strip()) for word in listed.split(",") if word.strip()]
+        values = [parse_value(word.strip()) for word in listed.split(",") if word.strip()]
     if not key or not values:
         raise api.RbpfError(f"--vary {text}: expected a key and values, such as particles=64,256")
     return key, values

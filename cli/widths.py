@@ -8,15 +8,15 @@ from tabulate import tabulate
 from rbpf import api
 
 from .log_options import LOG_HELP, add_log_options, log_options
-from .options import CONFIG_HELP, Commands
+from .options import Commands, add_config, add_no_progress
 
 
 def add_parser(commands: Commands) -> None:
     summary = "measure each signal's range and rounding on a flight, and suggest [widths]"
     parser = commands.add_parser("widths", help=summary, description=summary)
     parser.add_argument("flight", metavar="FLIGHT", help=LOG_HELP)
-    parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
-    parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
+    add_config(parser)
+    add_no_progress(parser)
     add_log_options(parser)
     parser.set_defaults(run=run)
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import asdict, fields, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from .config import WIDTH_LIMITS, Config
 from .errors import RbpfError, suggest
@@ -18,11 +18,15 @@ ConfigSource: TypeAlias = Config | str | os.PathLike[str]
 _PARAMETERS = [field.name for field in fields(Config) if field.name not in ("widths", "settings")]
 
 
+def is_preset(source: ConfigSource) -> TypeGuard[str]:
+    return isinstance(source, str) and source.lower() in PRESETS
+
+
 def load_config(source: ConfigSource = "default") -> Config:
     """The config that a preset's name or a TOML file describes. A `Config` passes through."""
     if isinstance(source, Config):
         return source
-    if isinstance(source, str) and source.lower() in PRESETS:
+    if is_preset(source):
         return PRESETS[source.lower()]
     path = Path(source)
     if not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:

@@ -1,4 +1,4 @@
-"""Random numbers, particles and orders, with the ends of every format among them."""
+"""Random numbers and particles, with the ends of every format among them."""
 
 import random
 from collections.abc import Mapping

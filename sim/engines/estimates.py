@@ -10,7 +10,7 @@ import numpy as np
 from rbpf.sim.flights.csv_file import write_series
 from rbpf.sim.flights.feed import Feed
 from rbpf.sim.flights.flight import TRUTH_COLUMNS
-from rbpf.sim.flights.series import Series
+from rbpf.sim.flights.series import Floats, Series
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.formats import TIME
 from rbpf.spec.packets import ESTIMATE_FIELDS, lacking_fields
@@ -76,9 +76,13 @@ def write_estimates(path: Path, estimates: Series) -> None:
     write_series(path, estimates, [f"%.{math.ceil(bits * math.log10(2))}f" for bits in fractions])
 
 
+def increments(estimates: Series, counter: str) -> Floats:
+    """What one of `COUNTERS` gained at each estimate, across its wraps."""
+    column = estimates.pick([counter])[:, 0]
+    return np.asarray(np.diff(column, prepend=0) % (ESTIMATE_FIELDS[counter].most + 1), np.float64)
+
+
 def totals(estimates: Series) -> dict[str, int]:
     """The core's counters with their wraps undone, and the IMU samples that followed a gap."""
-    counts = {}
-    for name, column in zip(COUNTERS, estimates.pick(COUNTERS).T, strict=True):
-        counts[name] = int((np.diff(column, prepend=0) % (ESTIMATE_FIELDS[name].most + 1)).sum())
+    counts = {name: int(increments(estimates, name).sum()) for name in COUNTERS}
     return counts | {"gaps": int(estimates.pick(["gap"]).sum())}

@@ -8,9 +8,8 @@ import numpy as np
 
 from rbpf.reference.float_filter import FloatFilter
 from rbpf.reference.golden.filter import GoldenFilter
-from rbpf.reference.horizon.float_predictor import FloatPredictor
 from rbpf.reference.horizon.golden_predictor import GoldenPredictor
-from rbpf.reference.horizon.shell import Filter, Shell
+from rbpf.reference.horizon.shell import Filter, Shell, float_shell
 from rbpf.sim.flights.series import Floats, Integers
 from rbpf.spec import tables
 from rbpf.spec.config import Config
@@ -109,9 +108,7 @@ class GoldenProbe(Probe):
 class FloatProbe(Probe):
     def __init__(self, config: Config) -> None:
         self._config, self._inner = config, FloatFilter(config)
-        self._core: Filter = self._inner
-        if config.imu_buffer:
-            self._core = Shell(config, self._inner, FloatPredictor(config))
+        self._core = float_shell(config, self._inner)
 
     def push(self, sample: Sample) -> Estimate | None:
         return self._core.push(sample)

@@ -31,7 +31,7 @@ class RtlEngine(Engine):
         _simulator(config)
 
     def run(self, config: Config, samples: Iterable[Sample]) -> Estimates:
-        answers = simulate(_simulator(config), config.settings.writes(), samples, _patience(config))
+        answers = simulate(_simulator(config), config.settings.writes(), samples, patience(config))
         with closing(answers):
             for words, cycle in answers:
                 self.cycles = cycle
@@ -40,7 +40,7 @@ class RtlEngine(Engine):
 
 def busy_cycles(config: Config, samples: Iterable[Sample]) -> list[int]:
     """For each sample but the last, the cycles until the simulated core takes the next."""
-    taken = acceptances(_simulator(config), config.settings.writes(), samples, _patience(config))
+    taken = acceptances(_simulator(config), config.settings.writes(), samples, patience(config))
     return [after - before for before, after in pairwise(taken)]
 
 
@@ -63,7 +63,7 @@ def most_steps(config: Config) -> int:
     return MAX_GAP // MAX_STEP + 2 + config.imu_buffer
 
 
-def _patience(config: Config) -> int:
+def patience(config: Config) -> int:
     from rbpf.rtl.timing import cycle_counts
 
     return cycle_counts(config)["worst_step_cycles"] * most_steps(config)

@@ -25,7 +25,7 @@ from rbpf.spec.settings import Settings
 from .cache import cached, digest
 from .engine import Estimate, in_si
 from .probes import Probe, State, state_from_words
-from .rtl import _patience, core_identity
+from .rtl import core_identity, patience
 from .simulator import TOP, cached_verilog
 from .verilator import find_toolchain
 
@@ -59,7 +59,7 @@ class RtlProbe(Probe):
     def __init__(self, config: Config) -> None:
         self._config, self._formats = config, lane_formats(config)
         built = replace(config, settings=Settings())  # settings are among a program's constants
-        program, self._patience = _harness(built), _patience(built)
+        program, self._patience = _harness(built), patience(built)
         self.registers = {
             name: Place(f"bank{bank}", row)
             for name, (bank, row) in assemble(built).variables.items()

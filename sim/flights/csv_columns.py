@@ -60,7 +60,7 @@ def find_columns(
                     header = _header([*wanted.titles], delimiter, wanted)
                     return header, chain([(row, line)], lines)
                 continue
-            if delimiter == " " and cells[0] in ("#", "%"):
+            if delimiter == " " and cells and cells[0] in ("#", "%"):
                 cells = cells[1:]
             names = (wanted.time, *wanted.columns)
             missing = [name for name in names if not _places(name, cells)]

@@ -1,1 +1,1 @@
-"""Simulated flights, scores and plots."""
+"""Simulated flights, flows, scores, comparisons, sweeps, and their plots and pages."""

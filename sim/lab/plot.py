@@ -13,6 +13,7 @@ from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import Kind
 
+from .comparison import reference_of
 from .scores import ANGLE_COLUMNS, deviations, sigmas_of
 
 FORMATS = ("png", "svg", "pdf")
@@ -43,7 +44,7 @@ def draw(flight: Flight, estimates: Series, title: str) -> Figure:
     )
     origin = int(estimates.times[0])
     valid = estimates.where(estimates.pick(["started"])[:, 0] > 0)
-    reference = flight.onboard if flight.truth is None else flight.truth
+    reference, _ = reference_of(flight)
     errors = None if reference is None else deviations(estimates, reference)
     measure = "difference from on-board" if flight.truth is None else "error"
 

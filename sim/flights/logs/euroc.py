@@ -33,7 +33,6 @@ def root_of(folder: Path) -> Path | None:
 
 def read(path: Path, root: Path) -> Recording:
     found = Recording(path, "EuRoC or TUM-VI sequence")
-    found.set(noise.EUROC)
     found.add(Kind.IMU, _IMU, *_table(root / _IMU, 6, found.notes))
     found.truth = _path(found, root / _TRUTH, 10)
     found.motion_capture = _path(found, root / _CAPTURE, 7)

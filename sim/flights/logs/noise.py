@@ -22,9 +22,8 @@ CRAZYFLIE: Tables = {
 PX4: Tables = {"imu": {"gyro_noise": 3e-3, "accel_noise": 0.1, "gyro_bias": 0.01}}
 ARDUPILOT: Tables = {"imu": {"gyro_noise": 5e-3, "accel_noise": 0.2, "gyro_bias": 0.01}}
 ROS: Tables = {"imu": {"gyro_noise": 3e-3, "accel_noise": 5e-2}, "range": {"sigma": 0.2}}
-EUROC: Tables = {}
 
 MOTION_CAPTURE: Tables = {"position": {"sigma": 0.005, "lasting": 2.0}, "attitude": {"sigma": 0.02}}
 """The lasting centimetre is the error of a marker set's lever arm and of the room's calibration."""
-GPS: Tables = {"position": {"sigma": [1.5, 1.5, 3.0]}, "velocity": {"sigma": 0.3}}
+GPS: Tables = {"position": {"sigma": [1.5, 1.5, 3.0]}}
 """For a receiver that does not report its accuracy."""

@@ -17,9 +17,8 @@ from rbpf.sim.flights.flight import TRUTH_COLUMNS, Flight
 from rbpf.sim.flights.logs import LogOptions, open_flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
 from rbpf.spec.config import Config
-from rbpf.spec.config_file import ConfigSource, load_config
+from rbpf.spec.config_file import ConfigSource, is_preset, load_config
 from rbpf.spec.packets import ALL_FIELDS, Kind
-from rbpf.spec.presets import PRESETS
 
 from ..motion import GRAVITY, Motion, Stretch
 from ..noise import nominal_times
@@ -162,8 +161,8 @@ def quadrotor(
 
 
 def _core(config: ConfigSource, flight: Flight) -> Config:
-    is_preset = isinstance(config, str) and config.lower() in PRESETS
-    return extended(load_config(config), flight) if is_preset else load_config(config)
+    core = load_config(config)
+    return extended(core, flight) if is_preset(config) else core
 
 
 def _fed(core: Config, flight: Flight) -> Config:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rbpf.sim.engines.estimates import increments
 from rbpf.sim.engines.probes import heading_of
 from rbpf.sim.flights.flight import ATTITUDE_COLUMNS, POSITION_COLUMNS, Flight
 from rbpf.sim.flights.series import NANOSECONDS, Floats, Series
-from rbpf.spec.packets import ESTIMATE_FIELDS, SENSORS, Kind
+from rbpf.spec.packets import SENSORS, Kind
 
 from ..headings import Headings
 from ..marks import STATES, holds
@@ -85,7 +86,7 @@ class FlightCharts:
             for t in placed
         ]
         points = placed[0].path.pick(POSITION_COLUMNS)
-        if self._reference is not None:
+        if self._reference:  # truth.csv may hold no samples
             known = self._reference.pick(POSITION_COLUMNS)
             slack = np.ptp(known, axis=0).max() + _SLACK
             is_near = (np.abs(points - known.mean(axis=0)) < slack).all(axis=1)
@@ -121,7 +122,7 @@ class FlightCharts:
     def headings(self, cloud: Headings, reference: Series | None) -> Chart:
         """The weight in each 3° of heading, less the reference's heading if it has one."""
         angles, title = cloud.headings, "heading, degrees"
-        if reference is not None and reference.has(ATTITUDE_COLUMNS):
+        if reference and reference.has(ATTITUDE_COLUMNS):
             true = np.unwrap(heading_of(reference.pick(ATTITUDE_COLUMNS)))
             angles = (
                 angles - np.interp(self._seconds(cloud), self._seconds(reference), true)[:, None]
@@ -203,9 +204,7 @@ class FlightCharts:
     def _refusals(self, estimates: Series) -> Chart:
         lines = []
         for name, colour in (("refused", ALARM), ("restarts", "#1f2328")):
-            steps = np.diff(estimates.pick([name])[:, 0], prepend=0) % (
-                ESTIMATE_FIELDS[name].most + 1
-            )
+            steps = increments(estimates, name)
             style = {"color": colour, "width": 1.4, "shape": "hv"}
             lines.append(self._line(estimates, steps.cumsum(), name=name, line=style))
         most = max(float(estimates.pick(["refused", "restarts"]).max()), 4)

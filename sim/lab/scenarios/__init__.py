@@ -98,6 +98,6 @@ class _Shipped(Mapping[str, Scenario]):
 SCENARIOS = _Shipped()
 
 # Parts for scenarios that are put together in Python.
-ROOM, FIELD = SCENARIOS["indoor"].route, SCENARIOS["gps"].route
+ROOM = SCENARIOS["indoor"].route
 MEMS_IMU = SCENARIOS["indoor"].imu
 ANCHORS = tuple(map(tuple, _with_bases(_SHIPPED["uwb"])["range"]["anchors"]))

@@ -74,6 +74,8 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     result = deepcopy(dict(document))
     for key, value in overrides.items():
         path = re.split(r"[.\[]", plain_key(key).replace("]", ""))
+        if path[0] in ("version", "base"):  # both were acted on when the file was read
+            raise RbpfError(f"{key}: can be given only in a scenario's file")
         place: Any = result
         for name in path[:-1]:
             index = _index(place, name, key)
