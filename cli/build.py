@@ -4,14 +4,14 @@ import argparse
 
 from rbpf import api
 
-from .options import CONFIG_HELP, Commands
+from .options import Commands, add_config
 
 
 def add_parser(commands: Commands) -> None:
     summary = "make a board's bitstream, with the serial link"
     parser = commands.add_parser("build", help=summary, description=summary)
     parser.add_argument("--board", required=True, help="one that `rbpf boards` lists")
-    parser.add_argument("--config", default="default", help=f"{CONFIG_HELP} (default: %(default)s)")
+    add_config(parser)
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
         "--clock", type=float, metavar="MHZ", help="default: 50, or the board's own"

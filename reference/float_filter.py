@@ -1,7 +1,6 @@
 """The filter in float64: the core's steps and gating, without its rounding."""
 
 import struct
-from collections.abc import Callable
 
 import numpy as np
 
@@ -20,20 +19,21 @@ from .float_health import Health
 from .float_recovery import Outcome, Recovery
 from .float_sightings import Sensors, Sighting
 from .float_start import Start, StartUp, populate
-from .innovation import Innovation
 from .quaternions import Floats
 from .readings import imu_values, is_bad_attitude, measured_values
 from .timeline import Timeline
 
 
 class FloatFilter:
-    """Takes the core's samples and draws the core's noise, so that only rounding parts them."""
+    """Takes the core's samples and draws the core's noise, so that little but rounding parts them.
+
+    Its distrust of a direction widens all of that sensor's noise, and the core's only its sigma.
+    """
 
     def __init__(self, config: Config, methods: Methods = CORE_METHODS) -> None:
         self.config = config
         self.settings = dict(config.settings)
         self.cloud = Cloud(config, self.settings, methods)
-        self.on_innovation: Callable[[Innovation], object] = lambda innovation: None
         self._timeline = Timeline(config)
         self._status = self._timeline.status
         self._dice = Dice(self.cloud, self._timeline)
@@ -87,7 +87,9 @@ class FloatFilter:
         self._start_up = StartUp(self._sensors, first=self._first_start)
         self._recovery = Recovery(self.cloud, self._sensors, self._health, self._dice, self._status)
         self._health.begin()
-        self._health.flags |= dict.fromkeys(("heading_known", "dead_reckoning", "still"), 0.0)
+        self._health.flags |= dict.fromkeys(
+            ("heading_known", "dead_reckoning", "still", "local_frame"), 0.0
+        )
         self._jumped, self._sigmas = not self._first_start, np.zeros(9)
 
     def _start_afresh(self) -> None:
@@ -184,8 +186,6 @@ class FloatFilter:
             variance = sigma**2 * terms.distrust
             verdict = cloud.fuse_range(terms, centre - arm, radius, variance, self._dice.draws())
 
-        time, axes = self._timeline.stamp, traits(sensor).axes
-        self.on_innovation(Innovation(time, sensor, verdict.chi2, axes, verdict.accepted))
         give_way = health.judge(sensor, verdict, not sighting or sighting.plausible)
         self._conclude(verdict)
         if give_way:

@@ -118,6 +118,8 @@ def holding(folder: Path, busy: str) -> Iterator[None]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RbpfError(busy) from None
+        except OSError:
+            pass  # some network file systems have no locks
         yield
 
 

@@ -176,7 +176,8 @@ MEANINGS = {
     "clipped": "the IMU sample reached `imu.gyro_range` or `imu.accel_range`, or is stuck",
     "refused": "measurements that the gate refused; wraps, like the counters below",
     "restarts": "times that the filter gave way to a sensor, or started afresh",
-    "late": "samples stamped before the filter's time, and applied at that time",
+    "late": "samples stamped before the filter's time, and applied at that time; "
+    "and measurements over 4.19 s from it, which are dropped",
     "ignored": "samples of a sensor that the core lacks, frozen fixes, and bad quaternions",
 }
 """What each estimate field means; the fields up to the next entry are its other components."""

@@ -118,4 +118,6 @@ def _checked(key: str, value: Any) -> float:
         raise RbpfError(f"{key}: expected a number, not {value!r}")
     if not setting.least <= value <= setting.most:
         raise RbpfError(f"{key}: {value} is outside {setting.least:g} to {setting.most:g}")
+    if (is_switch or key == "filter.height") and value % 1:
+        raise RbpfError(f"{key}: expected a whole number, not {value}")
     return float(value)

@@ -31,6 +31,8 @@ class TerrainMap:
     heights: tuple[tuple[float, ...], ...]
 
     def __post_init__(self) -> None:
+        for name in ("x", "y", "spacing"):  # or 0 and 0.0 would give two checksums
+            object.__setattr__(self, name, float(getattr(self, name)))
         object.__setattr__(self, "heights", tuple(tuple(map(float, row)) for row in self.heights))
         sides = {len(self.heights), *map(len, self.heights)}
         if len({len(row) for row in self.heights}) != 1 or not sides <= {*range(2, MOST_POSTS + 1)}:

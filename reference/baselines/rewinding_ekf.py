@@ -6,7 +6,7 @@ from copy import deepcopy
 from rbpf.spec.config import Config
 from rbpf.spec.formats import SECOND, TIME
 from rbpf.spec.horizon import delay_keys
-from rbpf.spec.packets import Kind, Sample
+from rbpf.spec.packets import PREFIX, Kind, Sample
 
 from ..timeline import since
 from .mekf import ErrorStateEkf
@@ -25,8 +25,12 @@ class RewindingEkf:
         }
         self._history: deque[tuple[ErrorStateEkf, list[Sample]]] = deque()
         """Stretches of samples that a later one may precede, each with the filter before it."""
+        self._prefix: list[Sample] = []
 
     def push(self, sample: Sample) -> tuple[float, ...] | None:
+        if sample.kind == PREFIX:  # it goes back with its measurement
+            self._prefix = [sample]
+            return None
         history, longest = self._history, max(self._delays.values())
         while len(history) > 1 and since(sample.time, history[0][1][-1].time) > longest:
             history.popleft()
@@ -36,8 +40,11 @@ class RewindingEkf:
             self._ekf, stretch = history.pop()
             undone[:0] = stretch
         place = sum(since(other.time, time) <= 0 for other in undone)
-        undone.insert(place, sample._replace(time=time))
-        return [self._apply(each) for each in undone][place]
+        packets = [sample]
+        if sample.kind != Kind.IMU:
+            packets, self._prefix = [*self._prefix, sample], []
+        undone[place:place] = [packet._replace(time=time) for packet in packets]
+        return [self._apply(each) for each in undone][place + len(packets) - 1]
 
     def _apply(self, sample: Sample) -> tuple[float, ...] | None:
         if not self._history or len(self._history[-1][1]) == _STRETCH:

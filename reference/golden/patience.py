@@ -59,6 +59,9 @@ class Patience:
     def silence(self, sensor: str) -> F32:
         return self._silence[self._sensors.index(sensor)]
 
+    def distrust(self, sensor: str) -> F32:
+        return self._records[sensor].distrust
+
     def wait(self, dt: F32) -> None:
         self._silence += dt
 

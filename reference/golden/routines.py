@@ -132,7 +132,7 @@ class Routines(Machine):
                     fusion.learn_range()
             case "restart", "position":
                 self._patience.strikes += 1
-                start.restart_position(sensor)
+                start.restart_position(sensor, self._patience.distrust(sensor))
             case "restart", "attitude":
                 start.restart_attitude(sensor)
             case "relocate", _:

@@ -143,10 +143,10 @@ class Start:
         machine.report_full_count()
         self._scatter = F32.of(tuning.RESTART_ATTITUDE_SIGMA)
 
-    def restart_position(self, sensor: str) -> None:
+    def restart_position(self, sensor: str, distrust: F32) -> None:
         machine, fix = self._machine, samples.values(self._machine, sensor)[:3]
         place = machine.aim.fix if machine.config.calibrates(sensor) else fix
-        self._move(place, squared(samples.fix_sigma(machine, sensor)) * machine.aim.distrust)
+        self._move(place, squared(samples.fix_sigma(machine, sensor)) * distrust)
 
     def pin(self) -> None:
         self._place, self._ranges = self._machine.means(formats.POSITION, 7), ZERO

@@ -15,7 +15,7 @@ from rbpf.spec.config import Config
 from rbpf.spec.errors import RbpfError
 
 from . import testbench
-from .blocks import blocks_of, component
+from .blocks import component
 
 
 class Result(NamedTuple):
@@ -61,7 +61,7 @@ def check(block: str, config: Config, verilog: str, folder: Path, waves: bool) -
 
 
 def verify(
-    config: Config, folder: Path, blocks: Sequence[str] | None = None, waves: bool = True
+    config: Config, folder: Path, blocks: Sequence[str], waves: bool = True
 ) -> Iterator[Result]:
-    for block in blocks or blocks_of(config):
+    for block in blocks:
         yield check(block, config, emit(component(block, config), block), folder / block, waves)

@@ -38,6 +38,8 @@ def engine_named(
 
 def check_simulated(name: str) -> None:
     """For the commands that cannot use a board."""
+    if name == "board":
+        raise RbpfError(f"this cannot run on a board; choose from {', '.join(ENGINES)}")
     if name not in ENGINES:
         raise RbpfError(f"unknown engine {name!r}; {suggest(str(name), ENGINES)}")
 

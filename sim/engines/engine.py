@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Sequence
 from typing import TypeAlias
 
-from rbpf.reference.innovation import Innovation
 from rbpf.spec.config import Config
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import ESTIMATE_FIELDS, Sample
@@ -27,8 +26,6 @@ class EngineStopped(RbpfError):
 class Engine(ABC):
     cycles: int | None = None
     """The clock cycles that the latest run has taken, if this engine counts them."""
-    innovations: Sequence[Innovation] = ()
-    """One for each measurement that the latest run has judged, if this engine can tell."""
     blank_fields: frozenset[str] = frozenset()
     """The fields of an estimate that this engine does not estimate, and gives as NaN."""
 

@@ -24,7 +24,6 @@ from rbpf.reference.baselines.ukf import UnscentedKalman
 from rbpf.reference.float_cloud import Methods
 from rbpf.reference.float_filter import FloatFilter
 from rbpf.reference.horizon.shell import float_shell
-from rbpf.reference.innovation import Innovation
 from rbpf.reference.quaternions import markley_mean
 from rbpf.spec.config import Config
 from rbpf.spec.errors import RbpfError, suggest
@@ -44,9 +43,7 @@ class FilterEngine(Engine):
         self._model, self.blank_fields = model, blank
 
     def run(self, config: Config, samples: Iterable[Sample]) -> Estimates:
-        model, judged = self._model(config), list[Innovation]()
-        self.innovations, model.on_innovation = judged, judged.append
-        core = float_shell(config, model)
+        core = float_shell(config, self._model(config))
         estimates = (estimate for estimate in map(core.push, samples) if estimate is not None)
         if not self.blank_fields:
             return estimates

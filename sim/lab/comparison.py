@@ -26,7 +26,7 @@ class Contest:
 
 def reference_of(flight: Flight) -> tuple[Series | None, str | None]:
     """What errors are measured against, and its name."""
-    if flight.truth is not None:
+    if flight.truth or (flight.truth is not None and not flight.onboard):
         return flight.truth, "truth"
     return flight.onboard, None if flight.onboard is None else "the on-board estimate"
 

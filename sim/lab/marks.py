@@ -29,7 +29,7 @@ class Tolerance:
     def __post_init__(self) -> None:
         for name, limit in vars(self).items():
             if not (isinstance(limit, int | float) and limit > 0):
-                raise RbpfError(f"the tolerance of {name}: expected more than 0, not {limit!r}")
+                raise RbpfError(f"the tolerance of {name}: expected a number above 0")
 
 
 @dataclass(frozen=True, kw_only=True)

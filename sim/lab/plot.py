@@ -46,7 +46,7 @@ def draw(flight: Flight, estimates: Series, title: str) -> Figure:
     valid = estimates.where(estimates.pick(["started"])[:, 0] > 0)
     reference, _ = reference_of(flight)
     errors = None if reference is None else deviations(estimates, reference)
-    measure = "difference from on-board" if flight.truth is None else "error"
+    measure = "difference from on-board" if reference is not flight.truth else "error"
 
     _path(panels["path"], flight, valid)
     for path, style in _other_paths(flight):

@@ -21,6 +21,8 @@ _DRAWS_AFTER_FREE_END = 50  # which may leave the vehicle too fast for any next 
 _DRAWS_AFTER_RANDOM_END = 500  # which rarely does, as by diving just above the floor
 _MOST_SEGMENTS = 500_000
 
+_SHORTEST_HOVER = 1e-6  # s
+
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
@@ -45,6 +47,8 @@ class Route:
     def __post_init__(self) -> None:
         if not self.thrust[0] <= GRAVITY <= self.thrust[1]:
             raise RbpfError(f"thrust: a hover needs {GRAVITY} m/s², which is outside these limits")
+        if 0 < self.hover < _SHORTEST_HOVER:
+            raise RbpfError(f"hover: expected 0, or {_SHORTEST_HOVER:g} s or more")
         if self.origin[2] < self.floor:
             raise RbpfError(f"floor: is above the start, which is at z = {self.origin[2]:g}")
         for index, leg in enumerate(self.legs):

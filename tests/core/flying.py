@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scenario_parts import MEMS_IMU, ROOM
 
 from rbpf.sim.engines.catalogue import engine_named
 from rbpf.sim.engines.estimates import estimate_flight
 from rbpf.sim.flights.feed import extended, feed_for
-from rbpf.sim.lab.scenarios import MEMS_IMU, ROOM
 from rbpf.sim.lab.simulator import Scenario, fly
 from rbpf.spec.config import Config
 

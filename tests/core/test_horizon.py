@@ -17,6 +17,7 @@ from rbpf.reference.horizon.shell import Shell, float_core, golden_core
 from rbpf.rtl.horizon.timing import task_cycles
 from rbpf.rtl.timing import cycle_counts, filter_cycle_counts, phase_cycles
 from rbpf.sim.benches import run
+from rbpf.sim.benches.blocks import blocks_of
 from rbpf.sim.benches.story import Story, Write
 from rbpf.spec import formats, tuning
 from rbpf.spec.config import Config
@@ -37,7 +38,7 @@ def delayed(imu_buffer=128, **delays):
 
 @pytest.mark.parametrize("block", ["HorizonBuffer", "Horizon"])
 def test_the_rtl_matches_the_golden_model(tmp_path, block):
-    assert block in set(run.blocks_of(SHELLED)) - set(run.blocks_of(PLAIN))
+    assert block in set(blocks_of(SHELLED)) - set(blocks_of(PLAIN))
     (result,) = run.verify(SHELLED, tmp_path, [block], waves=False)
     assert result.mismatch is None
     assert result.cycles > 1000

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from flying import column, estimated, faulty, flight_with
+from scenario_parts import ANCHORS
 
 from rbpf.rtl.program.assembler import assemble
 from rbpf.sim.lab import sensors as lab
-from rbpf.sim.lab.scenarios import ANCHORS
 from rbpf.sim.lab.scores import score
 from rbpf.spec.config import Config
 from rbpf.spec.errors import RbpfError

@@ -6,14 +6,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scenario_parts import ANCHORS
 from short_flights import fed, flown, through
 
+from rbpf.reference.baselines.mekf import ErrorStateEkf
 from rbpf.sim.engines.estimates import totals
 from rbpf.sim.engines.filters import FILTERS, filter_named
 from rbpf.sim.flights.flight import POSITION_COLUMNS
 from rbpf.sim.flights.series import NANOSECONDS
 from rbpf.sim.lab.marks import mark
-from rbpf.sim.lab.scenarios import ANCHORS
 from rbpf.sim.lab.scores import deviations
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.horizon import BIAS_FIELDS
@@ -69,10 +70,12 @@ def test_a_filter_of_attitude_finds_north_and_holds_it_against_a_gyros_bias(name
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_a_sensors_innovations_are_as_large_as_the_ekf_expects(sensor):
     changes = {sensor: SENSORS[sensor] | {"rate": 25}, "route.floor": 0.5, "imu.rate": 100}
-    engine = FILTERS["mekf"].engine()
-    feed = fed(flown("indoor", 2.5, changes))
-    list(engine.run(feed.config, feed.samples()))
-    judged = [x for x in engine.innovations if x.sensor == sensor]
+    feed, innovations = fed(flown("indoor", 2.5, changes)), []
+    ekf = ErrorStateEkf(feed.config)
+    ekf.on_innovation = innovations.append
+    for sample in feed.samples():
+        ekf.push(sample)
+    judged = [x for x in innovations if x.sensor == sensor]
     assert len(judged) > 50
     assert all(x.accepted for x in judged)
     assert 0.5 < np.mean([x.nis / x.axes for x in judged]) < 1.6

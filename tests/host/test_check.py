@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scenario_parts import ANCHORS, MEMS_IMU, ROOM
 
 from rbpf import api
 from rbpf.reference import quaternions, rotation_vectors
@@ -15,7 +16,6 @@ from rbpf.sim.flights.csv_file import write_series
 from rbpf.sim.flights.flight import RefusedFlight
 from rbpf.sim.flights.folder import write_flight
 from rbpf.sim.lab import sensors
-from rbpf.sim.lab.scenarios import ANCHORS, MEMS_IMU, ROOM
 from rbpf.sim.lab.simulator import Scenario, fly
 from rbpf.spec.packets import Kind
 

@@ -180,7 +180,7 @@ def test_the_rtl_is_the_default_and_its_cost_is_in_cycles(rbpf, tmp_path):
     ("arguments", "words"),
     [
         (["--filters", "mekf,mekff"], "unknown filter 'mekff'; did you mean 'mekf'?"),
-        (["--engine", "board"], "unknown engine 'board'"),
+        (["--engine", "board"], "cannot run on a board"),
         (["--since", "5"], "since: 5 s is not within the flight's 1 s"),
         (["--jobs", "0"], "jobs: expected 1 or more"),
         (["--within-metres", "-1"], "the tolerance of position"),
@@ -191,3 +191,17 @@ def test_bad_input_is_named_and_leaves_no_page(rbpf, flight, tmp_path, arguments
     outcome = rbpf("compare", flight, "-o", "page.html", *arguments)
     assert (outcome.status, words in outcome.err) == (1, True), outcome.err
     assert [path.name for path in tmp_path.iterdir()] == ["flight"]
+
+
+@pytest.mark.parametrize("has_onboard", [False, True])
+def test_a_truth_file_with_no_samples_gives_a_page(rbpf, flight, tmp_path, has_onboard):
+    truth = (flight / "truth.csv").read_text()
+    (flight / "truth.csv").write_text(truth.partition("\n")[0] + "\n")
+    if has_onboard:
+        (flight / "onboard.csv").write_text(truth)
+    outcome = rbpf(
+        "compare", flight, "--engine", "float", "--filters", "mekf", "-j1", "-o", "p.html"
+    )
+    assert outcome.status == 0
+    assert (tmp_path / "p.html").exists()
+    assert ("against the on-board estimate" in outcome.out) == has_onboard

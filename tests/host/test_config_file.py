@@ -83,6 +83,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, content):
     ("content", "cause"),
     [
         ("", "is empty"),
+        ("[filter]\nheight = 0.5", "filter.height: expected a whole number, not 0.5"),
         ("partciles = 64", "unknown key 'partciles'; did you mean 'particles'?"),
         ("gyro_noise = 1e-3", "it belongs under [imu]"),
         ("[imu]\nparticles = 64", "'particles' is under [imu]; move it above the first table"),

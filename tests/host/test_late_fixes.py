@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from benchmarks.late_fixes import TARGET, errors, with_late_fixes
 
@@ -13,7 +14,7 @@ from rbpf.sim.flights.folder import write_flight
 from rbpf.sim.lab.scenarios import SCENARIOS
 from rbpf.sim.lab.simulator import fly
 from rbpf.spec.config import Config
-from rbpf.spec.packets import POSE_FIELDS, Kind
+from rbpf.spec.packets import ALL_FIELDS, POSE_FIELDS, Kind
 
 
 def indoors(seconds, **changes):
@@ -26,9 +27,14 @@ def late(tmp_path):
     return tmp_path / "late"
 
 
-def test_once_its_fixes_are_in_the_rewinding_ekf_equals_one_that_had_them_on_time():
-    flight, config = indoors(1, told_start=True), Config(imu_buffer=64)
+@pytest.mark.parametrize("prefixed", [False, True])
+def test_once_its_fixes_are_in_the_rewinding_ekf_equals_one_that_had_them_on_time(prefixed):
+    flight, config = indoors(1, told_start=True), Config(imu_buffer=64, calibrated=prefixed)
     fixes = flight.sensors[Kind.POSITION]
+    if prefixed:  # by a full covariance, which does not fit one packet
+        covariances = np.outer(np.linspace(0.5, 1, len(fixes)), [0.02, 0.02, 0.02, 0.6, -0.3, 0.2])
+        values = np.hstack([fixes.values, covariances])
+        fixes = replace(fixes, columns=tuple(ALL_FIELDS[Kind.POSITION]), values=values)
     early = fixes.where(fixes.times < 750_000_000)
     flight = replace(flight, sensors={**flight.sensors, Kind.POSITION: early})
 

@@ -101,6 +101,7 @@ def test_an_override_reads_as_toml_or_else_as_a_word():
         ("flow = { rate = 1, sigma = [1, 1, 1] }", "flow.sigma: a flow sensor has one sigma"),
         ("settings.imu.gyro_nose = 1", "did you mean 'imu.gyro_noise'?"),
         ("told_start = true\nguess.within = [1, 1, 1]", "both guessed and told"),
+        ("route.hover = 1e-70", "route.hover: expected 0, or 1e-06 s or more"),
         ("route.thrust = [10, 20]", "route.thrust: a hover needs 9.81"),
         ('route.legs = [{ kind = "cirle" }]', "legs[1].kind: unknown word 'cirle'; did you mean"),
         ("route.legs = [{ seconds = 1, radius = 1 }]", 'set kind = "circle" or "figure-eight"'),
@@ -126,6 +127,7 @@ def test_a_mistake_is_named_and_nothing_is_written(text, message, rbpf, tmp_path
     ("change", "message"),
     [
         ("imu.rate", "expected KEY=VALUE"),
+        ("base=gps", "can be given only in a scenario's file"),
         ("imu.rat=1", "did you mean 'rate'?"),
         ("imu.rate.x=1", "200 is a value"),
         ("route.legs[9].seconds=1", "expected a place from 1 to 4"),

@@ -4,8 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scenario_parts import ANCHORS
 
-from rbpf.sim.lab.scenarios import ANCHORS, load_scenario
+from rbpf.sim.lab.scenarios import load_scenario
 from rbpf.sim.lab.simulator import fly
 from rbpf.spec.packets import Kind
 

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scenario_parts import ANCHORS, ROOM
 
 from rbpf.sim.flights.folder import read_flight, write_flight
 from rbpf.sim.lab import sensors
-from rbpf.sim.lab.scenarios import ANCHORS, ROOM, SCENARIOS
+from rbpf.sim.lab.scenarios import SCENARIOS
 from rbpf.sim.lab.simulator import Scenario, fly
 from rbpf.spec.errors import RbpfError
 from rbpf.spec.packets import Kind

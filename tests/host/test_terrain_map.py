@@ -59,3 +59,7 @@ def test_a_flight_folder_keeps_its_map_and_needs_it(tmp_path):
     (folder / "terrain_map.csv").unlink()
     with pytest.raises(api.RbpfError, match=r"terrain\.csv: needs a map"):
         api.replay(folder, engine="float")
+
+
+def test_whole_numbers_give_the_checksum_that_floats_do():
+    assert repr(MAP) == repr(TerrainMap(x=0.0, y=20.0, spacing=20.0, heights=MAP.heights))

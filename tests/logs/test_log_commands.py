@@ -59,6 +59,7 @@ def test_import_with_every_option(rbpf, tmp_path):
         ("--sensors flow", "has no flow samples; it has barometer"),
         ("--clock-offset flow=1", "names flow, but in use are imu"),
         ("--clock-offset position=soon", "expected a number of seconds, not 'soon'"),
+        ("--clock-offset position=true", "expected a number of seconds, not True"),
         ("--start nan", "expected a number of seconds"),
         ("--start 5", "lasts 1.0 s"),
         ("--start 0.5 --end 0.2", "not after the start"),

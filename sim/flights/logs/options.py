@@ -44,9 +44,8 @@ class LogOptions:
         times = {"start": self.start, "end": self.end}
         times |= {f"the clock offset of {name}": shift for name, shift in self.shifts().items()}
         for name, time in times.items():
-            if time is not None and not (
-                isinstance(time, int | float) and abs(time) < _LONGEST_TIME
-            ):
+            is_number = isinstance(time, int | float) and not isinstance(time, bool)
+            if time is not None and not (is_number and abs(time) < _LONGEST_TIME):
                 raise RbpfError(f"{name}: expected a number of seconds, not {time!r}")
         if (self.start or 0) >= (math.inf if self.end is None else self.end):
             raise RbpfError(f"end: {self.end:g} s is not after the start, {self.start or 0:g} s")

@@ -96,8 +96,3 @@ class _Shipped(Mapping[str, Scenario]):
 
 
 SCENARIOS = _Shipped()
-
-# Parts for scenarios that are put together in Python.
-ROOM = SCENARIOS["indoor"].route
-MEMS_IMU = SCENARIOS["indoor"].imu
-ANCHORS = tuple(map(tuple, _with_bases(_SHIPPED["uwb"])["range"]["anchors"]))
