@@ -2,10 +2,10 @@
 """Components as standalone Verilog, with a port for each field."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
-from amaranth import Module, Signal, Value
+from amaranth import ClockDomain, Module, Signal, Value
 from amaranth.back import verilog
 from amaranth.lib import data, wiring
 
@@ -47,8 +47,11 @@ def flat_ports(component: wiring.Component) -> Iterator[tuple[str, Value, bool]]
                 yield port_name(leaf), bits, member.flow is wiring.In
 
 
-def emit(component: wiring.Component, name: str) -> str:
-    """The same text on every run. The inner modules' names start with `name`."""
+def emit(component: wiring.Component, name: str, domains: Sequence[str] = ()) -> str:
+    """The same text on every run. The inner modules' names start with `name`.
+
+    A component with several clocks must name their `domains`, or their ports come in any order.
+    """
     m = Module()
     m.submodules.core = component
     ports = []
@@ -56,6 +59,9 @@ def emit(component: wiring.Component, name: str) -> str:
         port = Signal(value.shape(), name=label)
         m.d.comb += value.eq(port) if is_input else port.eq(value)
         ports.append(port)
+    for domain in map(ClockDomain, domains):
+        m.domains += domain
+        ports += [domain.clk, cast(Signal, domain.rst)]
     text = verilog.convert(m, name=name, ports=ports, emit_src=False, strip_internal_attrs=True)
     return _LINT + _WAKER.sub(
         "__wake", _WAKER_DECLARATION.sub("reg __wake; initial __wake = 0;", text)

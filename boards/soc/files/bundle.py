@@ -14,7 +14,8 @@ from .svd import svd
 def verilog(config: Config, interface: Interface, name: str) -> str:
     if interface.bare:
         return convert(config, name)
-    return emit(Peripheral(Core(config), config, interface), name)
+    domains = ("sync", "bus") if interface.bus_clock else ()
+    return emit(Peripheral(Core(config), config, interface), name, domains)
 
 
 def companions(config: Config, interface: Interface, name: str, version: str) -> dict[str, str]:
