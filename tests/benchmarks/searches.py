@@ -13,7 +13,7 @@ from rbpf.sim.lab.scenarios import SCENARIOS
 from rbpf.sim.lab.simulator import fly
 from rbpf.spec.config import Config
 
-PARTICLES = {"terrain": 1024, "mirror": 256}
+PARTICLES = {"terrain": 2048, "mirror": 256}
 CONVERGED = {"terrain": 50.0, "mirror": 0.5}  # m, of error at the end of the flight
 
 
