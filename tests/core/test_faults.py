@@ -10,6 +10,7 @@ from benchmarks import soak, upsets
 from benchmarks.upsets import named
 from flying import ROUTE, column, estimated, faulty, flight_with
 
+from rbpf.reference.golden.binary32 import F32
 from rbpf.reference.golden.filter import GoldenFilter
 from rbpf.rtl.processor import with_parity
 from rbpf.rtl.timing import cycle_counts
@@ -184,6 +185,20 @@ def test_a_covariance_that_is_none_starts_the_filter_afresh(pair, state, varianc
     assert not estimates[4]["started"]
     assert (estimates[-1]["started"], estimates[-1]["restarts"]) == (1, 1)
     assert np.linalg.eigvalsh(pair.rtl.state().covariance).min() > 0
+
+
+def test_a_restart_takes_the_distrust_that_its_fix_left():
+    """A refused fix changes distrust only where that is over its cap, as after a new setting."""
+    flight = faulty(flight_with(FIXES, seconds=2), Kind.POSITION, 0.5, 2, lambda x: x + 50)
+    with closing(Pair(flight)) as pair:
+        estimates = pair.fly_to(0.45)
+        memory, row, _ = pair.rtl.registers["position_distrust"]
+        for sample in pair.samples:
+            if sample.kind == Kind.POSITION:
+                pair.rtl.write(memory, row, with_parity(binary32(65.0)))
+                pair.model.routines._patience._records["position"].distrust = F32(65.0)
+            estimates += pair.push([sample])
+    assert estimates[-1]["restarts"] == 1
 
 
 def test_with_all_the_weight_on_one_particle_it_is_the_estimate_and_every_child(pair):
