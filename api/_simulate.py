@@ -6,16 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from rbpf.sim.flights.folder import write_flight
-from rbpf.sim.lab.scenarios import (
-    ScenarioSource,
-    blaming,
-    load_scenario,
-    parse_override,
-    scenario_text,
-)
+from rbpf.sim.lab.scenarios import ScenarioSource, blaming, load_scenario, scenario_text
 from rbpf.sim.lab.simulator import fly
 
-__all__ = ["parse_override", "scenario_text", "simulate"]
+__all__ = ["scenario_text", "simulate"]
 
 
 def simulate(

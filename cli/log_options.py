@@ -1,10 +1,9 @@
 """The options of every command that reads a log."""
 
 import argparse
-import tomllib
-from typing import Any
 
 from rbpf import api
+from rbpf.api._assignments import parse_pair
 
 LOG_HELP = (
     "a Crazyflie, PX4 or ArduPilot log, a ROS bag, a EuRoC or TUM-VI folder, or a flight folder"
@@ -48,8 +47,10 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def log_options(arguments: argparse.Namespace) -> api.LogOptions:
-    settings = dict(_pair("--set", text, "range.offset=-0.25") for text in arguments.set)
-    offsets = dict(_pair("--clock-offset", text, "pose=0.2") for text in arguments.clock_offset)
+    settings = dict(parse_pair("--set", text, "range.offset=-0.25") for text in arguments.set)
+    offsets = dict(
+        parse_pair("--clock-offset", text, "pose=0.2") for text in arguments.clock_offset
+    )
     sensors = arguments.sensors
     return api.LogOptions(
         settings=settings,
@@ -61,21 +62,3 @@ def log_options(arguments: argparse.Namespace) -> api.LogOptions:
         clock_offsets=offsets,
         topics=tuple(arguments.topic),
     )
-
-
-def _pair(flag: str, text: str, example: str) -> tuple[str, Any]:
-    name, _, value = (part.strip() for part in text.partition("="))
-    if not name or not value:
-        raise api.RbpfError(f"{flag} {text}: expected a name and a value, such as {example}")
-    return name, parse_value(value)
-
-
-def parse_value(text: str) -> Any:
-    """As in TOML, but a word needs no quotes and a number no leading 0."""
-    try:
-        return tomllib.loads(f"value = {text.lower()}")["value"]
-    except (ValueError, RecursionError):
-        try:
-            return float(text)
-        except ValueError:
-            return text

@@ -3,7 +3,8 @@
 import argparse
 
 from rbpf import api
-from rbpf.api._simulate import parse_override, scenario_text
+from rbpf.api._assignments import parse_pair
+from rbpf.api._simulate import scenario_text
 
 from .options import Commands
 
@@ -44,6 +45,6 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.output,
         seed=arguments.seed,
         seconds=arguments.seconds,
-        overrides=dict(map(parse_override, arguments.set)),
+        overrides=dict(parse_pair("--set", text, "position.sigma=0.02") for text in arguments.set),
     )
     print(f"wrote {folder}")

@@ -6,8 +6,8 @@ import tomllib
 from typing import Any
 
 from rbpf import api
+from rbpf.api._assignments import parse_value
 
-from .log_options import parse_value
 from .marking import add_marking_options, marking_options
 from .options import Commands
 

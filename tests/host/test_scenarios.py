@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from rbpf import api
+from rbpf.api._assignments import parse_pair
 from rbpf.sim.flights.folder import read_flight
 from rbpf.sim.lab import legs
 from rbpf.sim.lab.hills import Hills
 from rbpf.sim.lab.route import Route
-from rbpf.sim.lab.scenarios import SCENARIOS, load_scenario, parse_override
+from rbpf.sim.lab.scenarios import SCENARIOS, load_scenario
 from rbpf.sim.lab.scenarios.document import KEYS, MODELS
 from rbpf.sim.lab.scenarios.tables import keys_of
 from rbpf.sim.lab.simulator import Guess, fly
@@ -69,8 +70,9 @@ def test_a_file_is_laid_over_its_base_and_overrides_over_that(rbpf, tmp_path):
 
 
 def test_an_override_reads_as_toml_or_else_as_a_word():
-    texts = ["a.b = 1e-3", "a=.5", "a=False", "a=[1, 2]", "a=free"]
-    assert [parse_override(text)[1] for text in texts] == [1e-3, 0.5, False, [1, 2], "free"]
+    texts = ["a.b = 1e-3", "a=.5", "a=False", "a=[1, 2]", "a=free", "a=\N{MINUS SIGN}2"]
+    values = [parse_pair("--set", text, "a=1")[1] for text in texts]
+    assert values == [1e-3, 0.5, False, [1, 2], "free", -2]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +128,7 @@ def test_a_mistake_is_named_and_nothing_is_written(text, message, rbpf, tmp_path
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("imu.rate", "expected KEY=VALUE"),
+        ("imu.rate", "expected a name and a value"),
         ("base=gps", "can be given only in a scenario's file"),
         ("imu.rat=1", "did you mean 'rate'?"),
         ("imu.rate.x=1", "200 is a value"),

@@ -11,14 +11,13 @@ from rbpf.spec.errors import RbpfError, suggest
 from rbpf.spec.toml_file import naming, read_toml
 
 from ..simulator import Scenario
-from .document import from_document, laid_over, overridden, parse_override
+from .document import from_document, laid_over, overridden
 
 __all__ = [
     "SCENARIOS",
     "ScenarioSource",
     "blaming",
     "load_scenario",
-    "parse_override",
     "scenario_text",
 ]
 

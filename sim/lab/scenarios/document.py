@@ -1,7 +1,6 @@
 """A scenario from the tables of its file, which docs/scenarios.md describes."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
@@ -11,7 +10,6 @@ import numpy as np
 from rbpf.spec.errors import RbpfError, suggest
 from rbpf.spec.packets import Kind, family
 from rbpf.spec.settings import Settings
-from rbpf.spec.toml_file import plain
 
 from ..hills import Terrain
 from ..quantities import Duration, Seed
@@ -84,17 +82,6 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
             place = place[index]
         place[_index(place, path[-1], key)] = _plain_value(value)
     return result
-
-
-def parse_override(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, with the value as in TOML, except that a word needs no quotes."""
-    key, equals, value = (part.strip() for part in plain(text).partition("="))
-    if not (key and equals and value):
-        raise RbpfError(f"{text!r}: expected KEY=VALUE, such as position.sigma=0.02")
-    try:
-        return key, tomllib.loads(f"value = {value.lower()}")["value"]
-    except (ValueError, RecursionError):
-        return key, float(value) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", value) else value
 
 
 def _plain_value(value: Any) -> Any:
