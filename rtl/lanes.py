@@ -57,7 +57,13 @@ class LaneArray(Pipelined):
             [(given.cost, costs), (given.penalty, charged), (given.last, ending)],
         )
 
-        flags = (result.take(lane.saturated) for result, lane in moved)
+        # A particle outside the gate drifts until the next resampling, however far. With no weight
+        # it is no part of any estimate, so its overflow is no fault.
+        weights = [weighed.take(weight) for weight in gives.weight]
+        flags = (
+            logic(lambda over, weight: over & weight.any(), result.take(lane.saturated), weight)
+            for (result, lane), weight in zip(moved, weights, strict=True)
+        )
         outputs = [
             (out.saturated, logic(lambda *f: Cat(f).any(), *flags)),
             (out.weighed.last, ending),
@@ -74,7 +80,7 @@ class LaneArray(Pipelined):
                 (slot.probe, result.take(lane.probe)),
                 (slot.accepted, result.take(lane.accepted)),
                 (slot.penalty, penalties[n]),
-                (slot.weight, weighed.take(gives.weight[n])),
+                (slot.weight, weights[n]),
                 (slot.leads, weighed.take(gives.leads[n])),
             ]
         return outputs

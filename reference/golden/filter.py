@@ -71,7 +71,7 @@ class GoldenFilter:
         )
         leader = particles["attitude"][:, leads.argmax()]
         inputs.leader = operand(self.routines.formats, leader).tolist()
-        self._sequencer.status.saturated |= bool(swept.saturated.any())
+        self._sequencer.status.saturated |= bool(weights.faults(swept.saturated, self.weight).any())
         if sweep.tally is not None:
             probed = (swept.probe, swept.accepted, swept.penalty, self.weight)
             inputs.means = estimator.means(self.routines.formats, sweep.tally, particles, *probed)

@@ -74,6 +74,11 @@ class Normalizer:
         return Normalized(cost, self._table[index], rebased == 0)
 
 
+def faults(saturated: Integers, weight: Integers) -> Integers:
+    """The overflows that could show in an estimate."""
+    return saturated * (weight > 0)
+
+
 def parents(weight: Integers, comb: int) -> Integers:
     """Child j comes from the first particle whose running sum exceeds (j + comb / 256) W / N."""
     count = len(weight)

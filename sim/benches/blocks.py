@@ -15,6 +15,7 @@ from rbpf.rtl.horizon.buffer import HorizonBuffer
 from rbpf.rtl.horizon.shell import Horizon
 from rbpf.rtl.integrator import QuaternionIntegrator
 from rbpf.rtl.lane import KalmanLane
+from rbpf.rtl.lanes import LaneArray
 from rbpf.rtl.noise import NoiseSource
 from rbpf.rtl.normalizer import WeightNormalizer
 from rbpf.rtl.resampler import SystematicResampler
@@ -35,6 +36,7 @@ _BENCHES: dict[Any, Callable[[Any, Config, random.Random], Cycles]] = {
     NoiseSource: lane_benches.noise_source,
     KalmanLane: lane_benches.lane,
     WeightNormalizer: lane_benches.normalizer,
+    LaneArray: lane_benches.lane_array,
     SystematicResampler: sweep_benches.resampler,
     ParticleStore: sweep_benches.store,
     Estimator: sweep_benches.estimator,

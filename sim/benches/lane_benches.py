@@ -9,8 +9,8 @@ from rbpf.reference import noise
 from rbpf.reference.golden import attitude
 from rbpf.reference.golden.block_cycles import PipelineCycles, Ports
 from rbpf.reference.golden.integers import Guard, Integers
-from rbpf.reference.golden.lane import Lane, Order
-from rbpf.reference.golden.weights import Normalizer
+from rbpf.reference.golden.lane import Lane, Order, Particles
+from rbpf.reference.golden.weights import Normalizer, faults
 from rbpf.rtl.pipeline import Pipelined
 from rbpf.spec.config import Config
 from rbpf.spec.formats import counter
@@ -88,23 +88,31 @@ def _over_the_map(
     coefficients["reach"] = REACH_BITS - mantissa.fraction
 
 
+def _random_sweep(
+    rng: random.Random, formats: LaneFormats, op: Op, count: int
+) -> tuple[Order, Particles]:
+    (coefficients,) = items(stimulus.fields(rng, formats.coefficients, 1))
+    coefficients["level"] = abs(coefficients["level"] + 1) >> rng.randrange(1, 6)
+    if rng.random() < 0.7:  # most wide windows and long reaches would hide small errors
+        coefficients |= {"window": rng.randint(12, 15), "reach": rng.randint(12, 20)}
+        coefficients["gain"] = [x >> 6 for x in coefficients["gain"]]
+    leader = stimulus.attitudes(rng, formats.factor, 1)[:, 0].tolist()
+    order = Order(op, coefficients, leader, rng.getrandbits(EPOCH_BITS))
+    particles = stimulus.particles(rng, formats, count)
+    for name in ("velocity", "position"):  # a third are about to overflow
+        particles[name][:, ::3] = stimulus.large(rng, formats.of(name), 3, -(-count // 3))
+    return order, particles
+
+
 def lane(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
     pipe, formats, model = _Pipe(block, rng), lane_formats(config), Lane(config)
     ops = 2 * sorted(ops_of(config)) + 8 * [Op.PREDICT]  # which uses most parts at once
     ops += 3 * [Op.OFFSET_TERRAIN] * ("terrain" in config.sensors)
     for op in rng.sample(ops, len(ops)):
-        (coefficients,) = items(stimulus.fields(rng, formats.coefficients, 1))
-        coefficients["level"] = abs(coefficients["level"] + 1) >> rng.randrange(1, 6)
-        if rng.random() < 0.7:  # most wide windows and long reaches would hide small errors
-            coefficients |= {"window": rng.randint(12, 15), "reach": rng.randint(12, 20)}
-            coefficients["gain"] = [x >> 6 for x in coefficients["gain"]]
-        leader = stimulus.attitudes(rng, formats.factor, 1)[:, 0].tolist()
-        order = Order(op, coefficients, leader, rng.getrandbits(EPOCH_BITS))
-        particles, index = stimulus.particles(rng, formats, _BATCH), numbers(rng, _INDEX, _BATCH)
-        for name in ("velocity", "position"):  # a third are about to overflow
-            particles[name][:, ::3] = stimulus.large(rng, formats.of(name), 3, _BATCH // 3)
+        order, particles = _random_sweep(rng, formats, op, _BATCH)
+        index = numbers(rng, _INDEX, _BATCH)
         if op is Op.OFFSET_TERRAIN:
-            _over_the_map(rng, formats, coefficients, particles)
+            _over_the_map(rng, formats, order.coefficients, particles)
         results = model.sweep(order, particles, index)._asdict()
         results["particle"] = items(results.pop("particles"))
         pipe.driver.inputs["order"] = asdict(order)
@@ -126,3 +134,25 @@ def normalizer(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
         yield from pipe.feed(given, items(parts))
         yield from pipe.drain()
         cost = result.cost
+
+
+def lane_array(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
+    pipe, formats, lanes = _Pipe(block, rng), lane_formats(config), config.lanes
+    model, weigher, count = Lane(config), Normalizer(config), config.particles
+    last = [False] * (count // lanes - 1) + [True]
+    for op in [Op.PREDICT, *rng.choices(sorted(ops_of(config)), k=2)] * max(1, 48 // count):
+        order, particles = _random_sweep(rng, formats, op, count)
+        swept = model.sweep(order, particles, np.arange(count))
+        charged = swept.penalty * (1 - order.coefficients["frozen"])
+        cost, weight, leads = weigher.sweep(swept.particles["cost"], charged)
+        slots = {name: getattr(swept, name) for name in ("probe", "accepted", "penalty")}
+        slots |= {"weight": weight, "leads": leads}
+        slots["particle"] = items(swept.particles | {"cost": cost})
+        results = {
+            "weighed": items({"slots": rows(items(slots), lanes), "last": last}),
+            "saturated": faults(swept.saturated, weight).reshape(-1, lanes).any(1),
+        }
+        pipe.driver.inputs["order"] = asdict(order)
+        yield from pipe.driver.wait(1)
+        yield from pipe.feed(items({"particles": rows(items(particles), lanes)}), items(results))
+        yield from pipe.drain()

@@ -38,6 +38,7 @@ CASES = [
     *(("classic", block) for block in ("Sequencer", "Core")),
     *((config, block) for config in ("narrow", "wide") for block in (*NAMED, "ParticleStore")),
     ("wide", "CovarianceUnit"),
+    ("narrow", "LaneArray"),
     *(("everything", block) for block in ("KalmanLane", "Sequencer")),
 ]
 LONG_CASES = [

@@ -228,6 +228,16 @@ def test_with_weight_on_no_particle_for_a_sweep_the_core_carries_on(pair):
         assert np.linalg.norm([last[f"q{axis}"] for axis in "wxyz"]) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.parametrize(("cost", "flagged"), [(0, 1), (COST.most, 0)])
+def test_only_a_particle_with_weight_sets_saturated(pair, cost, flagged):
+    pair.fly_to(0.52)
+    most = pair.model.routines.formats.of("position").most
+    for particle in (3, 4):  # one of them moves outward
+        pair.set_field(particle, "position", [most if particle == 3 else -most - 1] * 3)
+        pair.set_field(particle, "cost", [cost])
+    assert pair.fly_to(0.58)[-1]["saturated"] == flagged
+
+
 def test_a_particle_with_a_zero_quaternion_does_no_lasting_harm(pair):
     pair.set_field(3, "attitude", [0] * 4)
     last = pair.fly_to(1.5)[-1]

@@ -16,9 +16,10 @@ CONFIGS = {
 """`make test` runs each of these blocks' testbenches on this config."""
 _INNER_BLOCKS = {
     "KalmanLane": ("integrator", "rotator", "noise"),
+    "LaneArray": ("normalizer", "lane0"),
     "CovarianceUnit": ("unit0", "settings"),
     "Horizon": ("buffer", "unit0", "settings"),
-    "Core": ("sequencer", "store", "estimator", "resampler", "covariance", "normalizer", "lane0"),
+    "Core": ("sequencer", "store", "estimator", "resampler", "covariance", "lanes"),
 }
 _STORIES = ("CovarianceUnit", "Horizon", "Core")
 NAME = r"(?:\\\S+ |[\w$]+)"
