@@ -1,5 +1,6 @@
 """Resets, stalls, floods, stuck sensors and damaged memory, in the compiled `tiny`."""
 
+import multiprocessing
 import random
 from contextlib import closing
 from dataclasses import replace
@@ -269,12 +270,20 @@ def test_a_wrong_estimate_with_no_flag_would_be_called_silent():
     assert outcomes == ["recovered", "silent", "flagged"]
 
 
-def test_the_soak_counts_memory_that_is_kept_and_not_memory_that_was_freed():
+def mib_kept_and_then_freed():
     before = soak.held_mib()
     blocks = [b"x" * (60_000 + n) for n in range(500)]  # small enough to come from the heap
-    assert soak.held_mib() > before + 10
+    kept = soak.held_mib() - before
     del blocks[:-1]  # the last keeps the heap from shrinking
-    assert soak.held_mib() < before + soak.MOST_LEAK
+    return kept, soak.held_mib() - before
+
+
+def test_the_soak_counts_memory_that_is_kept_and_not_memory_that_was_freed():
+    # In this process, what earlier tests left on the heap would move the readings.
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        kept, freed = fresh.apply(mib_kept_and_then_freed)
+    assert kept > 10
+    assert freed < soak.MOST_LEAK
 
 
 @pytest.mark.long
