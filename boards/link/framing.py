@@ -2,14 +2,22 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
+from amaranth.lib.crc import Processor
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
 
 from rbpf.spec.link import CRC_BYTES, END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE
 
 CONTENT = data.StructLayout({"byte": 8, "last": 1})
+
+
+def _checksum(m: Module, clear: Signal) -> Processor:
+    """Cleared by its flip-flops' reset, since its own `start` takes a LUT for each bit."""
+    crc = CRC32_ISO_HDLC(data_width=8).create()
+    m.submodules.crc = ResetInserter(clear)(crc)
+    return crc
 
 
 class FrameReader(wiring.Component):
@@ -30,9 +38,10 @@ class FrameReader(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.crc = crc = CRC32_ISO_HDLC(data_width=8).create()
+        between_frames = Signal()
+        crc = _checksum(m, between_frames)
         m.d.comb += [crc.data.eq(self.o.payload), crc.valid.eq(self.o.valid)]
-        m.d.sync += [crc.start.eq(self.end), self.intact.eq(crc.match_detected)]
+        m.d.sync += [between_frames.eq(self.end), self.intact.eq(crc.match_detected)]
 
         byte = self.i.payload
         escaped = Signal()
@@ -58,7 +67,8 @@ class FrameWriter(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.crc = crc = CRC32_ISO_HDLC(data_width=8).create()
+        between_frames = Signal()
+        crc = _checksum(m, between_frames)
         byte = Signal(8)
         in_checksum = Signal()
         checksum_sent = Signal(range(CRC_BYTES + 1))
@@ -72,7 +82,7 @@ class FrameWriter(wiring.Component):
 
         with m.FSM():
             with m.State("idle"):
-                m.d.comb += crc.start.eq(1)
+                m.d.comb += between_frames.eq(1)
                 m.d.sync += [in_checksum.eq(0), checksum_sent.eq(0)]
                 with m.If(self.i.valid):
                     m.next = "open"

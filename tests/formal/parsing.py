@@ -66,17 +66,16 @@ class _Host:
         p.steer(kind == Command.SETTING, self.next_number == 0, body == Mux(self.sent == 2, END, 1))
 
 
-def _trust_the_checksum(p, crc, host):
-    """Amaranth's CRC is taken to match when, since its start, it was fed the frame and no more."""
+def _trust_the_checksum(p, crc, clear, host):
+    """Amaranth's CRC is taken to match when, since its reset, it was fed the frame and no more."""
     fed, faithful = Signal.like(host.sent), Signal()
-    place = Mux(crc.start, 0, fed)
-    in_turn = host.sending & (place + 1 == host.sent) & (crc.data == host.latest)
+    in_turn = host.sending & (fed + 1 == host.sent) & (crc.data == host.latest)
     p.m.d.sync += [
-        fed.eq(place + crc.valid),
-        faithful.eq((faithful | crc.start) & (in_turn | ~crc.valid) & ~host.opens),
+        fed.eq(Mux(clear, 0, fed + crc.valid)),
+        faithful.eq((clear | faithful & (in_turn | ~crc.valid)) & ~host.opens),
     ]
     p.m.d.comb += crc.match_detected.eq(faithful & (fed == _FRAME_BYTES) | p.anything())
-    p.lemma(faithful, fed == host.sent, ~crc.start, when=host.settled & host.sending)
+    p.lemma(faithful, fed == host.sent, ~clear, when=host.settled & host.sending)
 
 
 def link(p):
@@ -89,7 +88,7 @@ def link(p):
     queued, fits = Signal(), Signal()
     host = _Host(p, line, may_open=~queued)
     reader.replace("crc", Module())
-    _trust_the_checksum(p, reader["crc"], host)
+    _trust_the_checksum(p, reader["crc"], reader["between_frames"], host)
     p.receives(top.sample, covered=False)
     p.receives(top.setting, covered=False)
 
