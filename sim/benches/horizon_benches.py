@@ -95,7 +95,7 @@ class _StandIn:
 def _events(config: Config, rng: random.Random) -> Iterator[Ports]:
     """No delay, one of three samples through jitter, a gap and a wrap, then a jump of the clock."""
     first, *others = delay_keys(config).values()
-    time = TIME.most - 6 * _PERIOD
+    time = 2 * MAX_GAP  # long after zero, which must not count as a gap
 
     def write(key: str, value: float) -> Ports:
         return {"setting": {"address": SETTINGS[key].address, "value": binary32(value)}}
@@ -106,6 +106,8 @@ def _events(config: Config, rng: random.Random) -> Iterator[Ports]:
         return {"sample": _packet(rng, kind, time)}
 
     yield from (write(key, 0) for key in (first, *others) if config.settings[key])
+    yield after(0)
+    time = TIME.most - 6 * _PERIOD
     yield from (after(0), after(_PERIOD))
     yield write(others[-1] if others else first, -1.0)
     yield write(first, 0.0151) | after(_PERIOD)

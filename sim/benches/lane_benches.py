@@ -42,12 +42,13 @@ class _Pipe:
 
 def integrator(block: Pipelined, config: Config, rng: random.Random) -> Cycles:
     pipe, formats = _Pipe(block, rng), lane_formats(config)
-    for shift in [*rng.sample(range(16), 16), *2 * [0, 1, 2]]:
+    for count, shift in enumerate([*rng.sample(range(16), 16), *3 * [0, 1, 2]]):
         q = stimulus.attitudes(rng, formats.of("attitude"), _BATCH)
         turn = numbers(rng, formats.mantissa, 3, _BATCH)
-        if shift < 3:  # enough to overflow, one component at a time
-            q = stimulus.large(rng, formats.of("attitude"), 4, _BATCH)
+        if count >= 16:  # enough to overflow, one component and one stage at a time
             turn = stimulus.large(rng, formats.mantissa, 3, _BATCH)
+        if count >= 19:
+            q = stimulus.large(rng, formats.of("attitude"), 4, _BATCH)
         given = items({"attitude": q, "turn": turn, "shift": [shift] * _BATCH})
         turned = attitude.integrate(formats, q, turn, shift, guard := Guard(_BATCH))
         yield from pipe.feed(given, items({"attitude": turned, "saturated": guard.saturated}))

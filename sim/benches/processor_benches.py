@@ -3,7 +3,7 @@
 import random
 from collections import defaultdict
 
-from rbpf.reference.golden.binary32 import F32, ZERO
+from rbpf.reference.golden.binary32 import F32, ONE, ZERO
 from rbpf.reference.golden.block_cycles import Ports
 from rbpf.rtl.floating import MultiplyAdd
 from rbpf.spec.config import Config
@@ -23,21 +23,61 @@ def _fields(number: F32) -> Ports:
     return {"fraction": word % (1 << 23), "exponent": word >> 23 & 255, "sign": word >> 31}
 
 
+def _number(rng: random.Random, exponent: int, fraction: int) -> F32:
+    return F32.from_word(rng.getrandbits(1) << 31 | min(max(exponent, 0), 254) << 23 | fraction)
+
+
 def _awkward(rng: random.Random, exponent: int | None = None) -> F32:
     """Few or many bits set make ties and carries, and these exponents reach the range's ends."""
     sparse = 1 << rng.randrange(23) | 1 << rng.randrange(23)
     fraction = rng.choice((0, 0, 1, sparse, sparse, (1 << 23) - 1, *[rng.getrandbits(23)] * 3))
     if exponent is None:
         exponent = rng.choice((0, 1, 2, 63, 64, 190, 191, 254, *rng.choices(range(110, 145), k=10)))
-    return F32.from_word(rng.getrandbits(1) << 31 | min(max(exponent, 0), 254) << 23 | fraction)
+    return _number(rng, exponent, fraction)
+
+
+def _product_near_a_tie(rng: random.Random) -> tuple[F32, F32]:
+    """Factors whose product rounds by its lowest bits, which otherwise count once in thousands."""
+    odd, lost = 1 << 23 | rng.getrandbits(23) | 1, 1 << rng.choice((23, 24))
+    rest = lost // 2 + rng.choice((-1, 0, 1, 1 << rng.randrange(22)))
+    other = rest * pow(odd, -1, lost)
+    a, b = (_number(rng, rng.randint(110, 145), x % (1 << 23)) for x in (odd, other))
+    return (a, b) if rng.getrandbits(1) else (b, a)
+
+
+def _product_that_carries(rng: random.Random) -> tuple[F32, F32]:
+    """Factors whose product rounds up into the next exponent, at either end of the range."""
+    exponent, above = rng.choice((63, 64, 127, 190, 191)), rng.randint(1, 1000)
+    below = (1 << 23) - 2 * above
+    return _number(rng, exponent, above), _number(rng, exponent + rng.randint(-1, 1), below)
+
+
+def _factors(rng: random.Random) -> tuple[F32, F32]:
+    chance = rng.random()
+    if chance < 0.05:
+        return _product_that_carries(rng)
+    return _product_near_a_tie(rng) if chance < 0.25 else (_awkward(rng), _awkward(rng))
+
+
+def _sum_near_a_tie(rng: random.Random) -> tuple[F32, F32]:
+    """Terms whose sum rounds by one bit that the alignment shifts out, up to the range's end."""
+    exponent, apart = rng.choice((254, *rng.choices(range(60, 200), k=5))), rng.randint(1, 25)
+    fraction = (1 << apart - 1 | 1 << rng.randrange(apart)) % (1 << 23)
+    terms = _awkward(rng, exponent), _number(rng, exponent - apart, fraction)
+    return terms if rng.getrandbits(1) else terms[::-1]
 
 
 def operands(rng: random.Random) -> tuple[F32, F32, F32]:
     """Two factors and an addend, which mostly overlaps their product or nearly cancels it."""
-    a, b = _awkward(rng), _awkward(rng)
-    overlapping = _awkward(rng, _fields(a * b)["exponent"] + rng.randint(-27, 27))
+    if rng.random() < 0.25:
+        a, c = _sum_near_a_tie(rng)
+        return a, ONE, c
+    a, b = _factors(rng)
+    exponent = _fields(a * b)["exponent"]
+    overlapping = _awkward(rng, exponent + rng.randint(-27, 27))
+    distant = _awkward(rng, exponent + rng.choice((-1, 1)) * rng.randint(28, 160))
     nearly_opposite = -(a * b) * (1 + rng.randint(-2, 2) * 2.0 ** -rng.choice((23, 23, 16, 9)))
-    return a, b, rng.choice((_awkward(rng), overlapping, overlapping, nearly_opposite))
+    return a, b, rng.choice((_awkward(rng), overlapping, overlapping, distant, nearly_opposite))
 
 
 def multiply_add(block: MultiplyAdd, config: Config, rng: random.Random) -> Cycles:
